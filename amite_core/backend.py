@@ -1,0 +1,61 @@
+"""Where arrays live. Kernels use only the array API standard, so one code serves NumPy and CuPy."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from . import checks
+from .errors import UnsupportedError
+
+Array = Any
+
+
+@dataclass(frozen=True)
+class Backend:
+    """An array namespace and one of its devices. Data crosses only through ``array`` and ``host``."""
+
+    xp: Any
+    device: Any = None
+
+    def array(self, values: np.ndarray) -> Array:
+        return self.xp.asarray(values, device=self.device)
+
+    def zeros(self, *shape: int) -> Array:
+        return self.xp.zeros(shape, dtype=self.xp.float64, device=self.device)
+
+    def host(self, values: Array) -> np.ndarray:
+        if isinstance(values, np.ndarray):
+            return values
+        if hasattr(values, "get"):
+            return values.get()
+        return np.asarray(values.to_device(self.xp.__array_namespace_info__().default_device()))
+
+
+CPU = Backend(np)
+
+
+def get_backend(device: str | Backend) -> Backend:
+    if isinstance(device, Backend):
+        return device
+    return CPU if checks.choice("device", device, ("cpu", "cuda")) == "cpu" else _cuda()
+
+
+@lru_cache(maxsize=1)
+def _cuda() -> Backend:
+    try:
+        import cupy
+    except ImportError:
+        raise UnsupportedError(
+            "device=cuda needs CuPy: install the 'cuda' extra (pip install '.[cuda]'), or use device=cpu"
+        ) from None
+    try:
+        available = cupy.cuda.is_available()
+    except RuntimeError:  # CuPy raises when the driver is missing or too old.
+        available = False
+    if not available:
+        raise UnsupportedError("device=cuda found no CUDA device or driver; use device=cpu")
+    from array_api_compat import cupy as namespace
+
+    return Backend(namespace)

@@ -1,0 +1,1 @@
+"""Proved output ranges (section VI of the paper, and beyond)."""

@@ -1,0 +1,89 @@
+"""Validation of users' arguments."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .errors import InputError
+
+Floats = NDArray[np.float64]
+
+
+def whole_number(name: str, value: object, minimum: int = 0) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < minimum:
+        raise InputError(f"{name} must be a whole number of at least {minimum}, not {value!r}")
+    return int(value)
+
+
+def finite_number(name: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise InputError(f"{name} must be a finite number, not {value!r}")
+    return float(value)
+
+
+def positive_number(name: str, value: object, *, or_zero: bool = False) -> float:
+    number = finite_number(name, value)
+    if number < 0 or (number == 0 and not or_zero):
+        raise InputError(f"{name} must be {'zero or more' if or_zero else 'above zero'}, not {value!r}")
+    return number
+
+
+def choice(name: str, value: object, options: Iterable[str]) -> str:
+    known = list(options)
+    if isinstance(value, str) and value in known:
+        return value
+    close = difflib.get_close_matches(str(value).lower(), known, n=1)
+    hint = f" (did you mean {close[0]!r}?)" if close else ""
+    raise InputError(f"unknown {name} {value!r}{hint}; choose from {', '.join(known)}")
+
+
+def real_array(name: str, values: ArrayLike) -> Floats:
+    """A float64 copy of any array-like, torch tensors included."""
+    if hasattr(values, "detach"):
+        tensor = values.detach().cpu()
+        values = (tensor if tensor.is_complex() else tensor.double()).numpy()
+    try:
+        if np.iscomplexobj(values):
+            raise TypeError("it is complex")
+        return np.array(values, dtype=np.float64, order="C")
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} must be an array of real numbers: {error}") from None
+
+
+def finite_array(name: str, values: ArrayLike) -> Floats:
+    array = real_array(name, values)
+    if not np.isfinite(array).all():
+        index = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0].tolist()
+        raise InputError(f"{name} has a NaN or infinite value at index {index}; every value must be finite")
+    return array
+
+
+def box(lower: ArrayLike, upper: ArrayLike, inputs: int) -> tuple[Floats, Floats]:
+    """The corners of an input box. A bare number stands for every input."""
+    corners = []
+    for name, values in (("lower", lower), ("upper", upper)):
+        corner = finite_array(name, values)
+        corner = np.full(inputs, corner) if corner.ndim == 0 else corner.ravel()
+        if corner.size != inputs:
+            raise InputError(
+                f"the network has {inputs} inputs, but {name} gives {corner.size}; give one each"
+            )
+        corners.append(corner)
+    low, high = corners
+    if (low > high).any():
+        index = int(np.argmax(low > high))
+        raise InputError(f"lower is above upper for input {index} ({low[index]} > {high[index]}); swap them")
+    return low, high
+
+
+def samples(name: str, values: Floats, columns: int) -> Floats:
+    """``values`` as (samples, columns). A flat array is one sample, or many if there is one column."""
+    if values.ndim <= 1 and (columns == 1 or values.size == columns):
+        return values.reshape(-1, columns)
+    if values.ndim != 2 or values.shape[1] != columns:
+        raise InputError(f"{name} must have shape (samples, {columns}), not {values.shape}")
+    return values

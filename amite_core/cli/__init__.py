@@ -1,0 +1,53 @@
+"""The ``amite`` command. Each subcommand is a module with ``add_arguments`` and ``run``."""
+
+import argparse
+import re
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any, NoReturn
+
+from .. import __version__
+from ..errors import AmiteError
+
+DONE, VIOLATED, BAD_INPUT, UNDECIDED = 0, 1, 2, 3
+INTERRUPTED = 130
+
+COMMANDS = {
+    "bound": "prove the output range of a network over a box of inputs",
+    "compare": "compare a design with measurements or with a second network",
+    "expand": "expand an activation as a polynomial with a proved error",
+    "run": "run a study or a sweep, with Hydra overrides",
+    "init": "copy the notebooks and configs into a folder for editing",
+}
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, allow_abbrev=False, **kwargs)
+        # argparse would take -1e-3 and -inf for options.
+        self._negative_number_matcher = re.compile(r"-(\.?\d|inf|nan)", re.IGNORECASE)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(BAD_INPUT, f"amite: error: {message} (see {self.prog} --help)\n")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    parser = Parser(prog="amite", epilog="Exit codes: 0 done or holds, 1 violated, 2 bad input, 3 undecided.")
+    parser.add_argument("--version", action="version", version=f"amite-core {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary.capitalize() + ".")
+        if words[:1] == [name]:  # Only the chosen command pays for its imports.
+            module = import_module(f"{__name__}.{name}")
+            module.add_arguments(command)
+    arguments = parser.parse_args(words)
+    try:
+        return module.run(arguments)
+    except (AmiteError, OSError) as error:
+        print("amite: error:", " ".join(str(error).split()), file=sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        print("amite: interrupted", file=sys.stderr)
+        return INTERRUPTED

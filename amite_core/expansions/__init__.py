@@ -1,0 +1,1 @@
+"""Polynomial expansions of activations (section III of the paper)."""

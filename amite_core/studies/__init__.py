@@ -1,0 +1,1 @@
+"""The studies of the paper: their populations, their figures and the runner."""

@@ -1,0 +1,46 @@
+"""What a study notebook leaves in its folder: figures, runs.csv and metrics.json."""
+
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ..files import atomic_path, to_json, write_text
+
+RESULTS_FORMAT = 1
+STYLE: Any = {
+    "figure.constrained_layout.use": True,
+    "figure.dpi": 100,
+    "axes.grid": True,
+    "grid.alpha": 0.25,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 11,
+    "legend.fontsize": 9,
+    # Okabe and Ito's palette, which stays distinct for colour-blind readers.
+    "axes.prop_cycle": "cycler('color', ['#0072B2', '#D55E00', '#009E73', '#CC79A7', '#E69F00', '#56B4E9', 'k'])",
+}
+
+
+class Report:
+    def __init__(self, folder: str | Path) -> None:
+        self.folder = Path(folder)
+        mpl.rcParams.update(STYLE)
+
+    def figure(self, name: str, figure: Figure) -> None:
+        # Without a date, the same figure gives the same bytes.
+        for suffix, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
+            with atomic_path(self.folder / f"{name}.{suffix}") as scratch:
+                figure.savefig(scratch, dpi=110, metadata=metadata)
+
+    def runs(self, rows: pd.DataFrame) -> None:
+        write_text(self.folder / "runs.csv", rows.to_csv(index=False, lineterminator="\n"))
+
+    def metrics(self, values: dict[str, Any]) -> None:
+        write_text(self.folder / "metrics.json", to_json({"format": RESULTS_FORMAT, **values}))
+
+
+def read_runs(path: str | Path) -> pd.DataFrame:
+    return pd.read_csv(path, float_precision="round_trip")
