@@ -64,7 +64,7 @@ class Activation:
     transform: Transform | None = None
     _: KW_ONLY
     negative: Formula | None = None
-    _shape: Shape = Shape()  # noqa: RUF009
+    _shape: Shape = Shape()
 
     @property
     def shape(self) -> Shape:
