@@ -50,6 +50,11 @@ class Shape:
     # The array formula's error is at most (a + b·|v|) times the error assumed of tanh (see intervals.py).
     tanh_errors: tuple[float, float] | None = None
 
+    @property
+    def slopes(self) -> tuple[float, float]:
+        """Of the left and right asymptotes; zero where there are none."""
+        return (self.asymptotes[0][0], self.asymptotes[1][0]) if self.asymptotes else (0.0, 0.0)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Activation:

@@ -1,0 +1,147 @@
+"""The exact error H = I + K, from the transform alone: the polynomial is never consulted.
+
+I is the transform beyond the cutoff, which oscillates. K is what the kernel's partial sum leaves out below it.
+"""
+
+import math
+from collections.abc import Callable
+
+import mpmath as mp
+import numpy as np
+from flint import arb
+
+from ..activations import Activation
+from ..checks import Floats
+from ..errors import UnsupportedError
+from ..formulas import BALLS, Formula, precision
+from .closed_forms import closed_forms
+from .coefficients import transform_of
+from .transform import Part, parts, quadrature_rule, recentred
+
+_BITS = 128
+_POINTS = 48
+_WAVES = (np.cos, np.sin)
+
+
+def oscillating_error(activation: Activation, M: int, V: float, center: float, v: Floats) -> Floats:
+    """I(v)."""
+    transform = transform_of(activation)
+    halves = parts(recentred(transform, center), M, V)
+    with precision(_BITS):
+        first, last = halves[0].cutoff(), halves[-1].cutoff()
+        if tail := closed_forms(activation).tail:
+            total = _pointwise(lambda point: tail(mp.mpf(last), point), v)
+        else:
+            total = sum(
+                (_tail_by_quadrature(part, last, v) for part in parts(transform, M, V)), np.zeros_like(v)
+            )
+        if len(halves) == 2:  # The cosine half stops a little before the sine half.
+            total += _integrate(halves[0].density, np.cos, first, last, v - center, center)
+    return total
+
+
+def simplified_oscillating_error(
+    activation: Activation, M: int, V: float, center: float, v: Floats
+) -> Floats:
+    tail = closed_forms(activation).simplified_tail
+    if tail is None or center:
+        raise UnsupportedError(
+            "only tanh and sigmoid, centred on zero, have a simplified form of I; use I itself"
+        )
+    with precision(_BITS):
+        cutoff = parts(transform_of(activation), M, V)[0].cutoff()
+        return _pointwise(lambda point: tail(mp.mpf(cutoff), point), v)
+
+
+def kernel_error(activation: Activation, M: int, V: float, center: float, v: Floats) -> Floats:
+    """K(v)."""
+    halves = parts(recentred(transform_of(activation), center), M, V)
+    closed = closed_forms(activation).kernel_remainder
+    with precision(_BITS):
+        if closed and not center:
+            cutoff = halves[0].cutoff()
+            return _pointwise(lambda point: closed(mp.mpf(cutoff), M, point), v)
+        return sum(
+            (kernel_integral(part, part.cutoff(), v - center, center) for part in halves), np.zeros_like(v)
+        )
+
+
+def kernel_integral(part: Part, stop: arb, u: Floats, center: float = 0.0) -> Floats:
+    """∫ density(ξ)·Υ(ξu) dξ from 0 to ``stop``."""
+    omitted = part.first_omitted
+    return _integrate(part.density, lambda x: _kernel_remainder(omitted, x), arb(0), stop, u, center, omitted)
+
+
+def _kernel_remainder(L: int, x: Floats) -> Floats:
+    """Υ(x): sine or cosine less its powers below L. The terms summed always shrink, so nothing cancels."""
+    size = np.abs(x)
+    with np.errstate(all="ignore"):
+        first = (-1) ** (L // 2) * np.exp(L * np.log(size) - math.lgamma(L + 1))
+        square = size * size
+        series = np.ones_like(size)  # The paper's ₁F₂, summed inwards.
+        for k in range(L + 2 * (20 + 5 * math.isqrt(L)), L, -2):
+            series = 1 - series * square / (k * (k - 1))
+        result = first * series
+        if (far := size > L).any():
+            partial, term = np.zeros_like(size[far]), first[far]
+            for k in range(L, 1, -2):
+                term = -term * (k * (k - 1)) / square[far]
+                partial += term
+            result[far] = _WAVES[L % 2](size[far]) - partial
+    return result * np.sign(x) if L % 2 else result
+
+
+def _integrate(
+    density: Formula,
+    kernel: Callable[[Floats], Floats],
+    start: arb,
+    stop: arb,
+    u: Floats,
+    center: float = 0.0,
+    degree: int = 0,
+) -> Floats:
+    """∫ density(ξ)·kernel(ξu) dξ, for a kernel that behaves like a wave times a power of this degree."""
+    frequency = float(np.abs(u).max(initial=0)) + abs(center)
+    rule = quadrature_rule(start, stop, _POINTS + 2 * (degree // 8), frequency)
+    nodes = np.array([float(xi) for xi, _ in rule])
+    weights = np.array([float(weight * density(xi, BALLS)) for xi, weight in rule])
+    nodes, weights = nodes[weights != 0], weights[weights != 0]
+    blocks = np.array_split(u, 1 + len(u) * len(nodes) // 100_000)
+    return np.concatenate([kernel(np.outer(block, nodes)) @ weights for block in blocks])
+
+
+def _tail_by_quadrature(part: Part, start: arb, v: Floats) -> Floats:
+    def density(xi: float) -> float:
+        return float(part.density(arb(xi), BALLS))
+
+    def size_near(xi: float) -> float:
+        return max(abs(density(xi + step)) for step in (0.0, 0.31, 0.77))
+
+    begin = float(start)
+    for length in (4, 8, 16, 32, 64, 128):
+        if size_near(begin + length) <= 1e-18 * size_near(begin):
+            return _integrate(part.density, _WAVES[part.parity], start, start + length, v)
+    return np.array([_slow_tail(density, part.parity, begin, point) for point in v])
+
+
+def _slow_tail(density: Callable[[float], float], parity: int, start: float, v: float) -> float:
+    """A break in the activation makes its transform decay like a power: QUADPACK extrapolates over the waves."""
+    from scipy.integrate import quad
+
+    options = {"epsabs": 1e-13, "limit": 200, "full_output": True}
+    if v == 0:
+        return 0.0 if parity else quad(density, start, np.inf, **options)[0]
+    # Slow waves are first taken in log ξ, as far as their first turn.
+    turn = max(start, 1 / abs(v))
+    near = quad(
+        lambda s: math.exp(s) * density(math.exp(s)) * _WAVES[parity](math.exp(s) * v),
+        math.log(start),
+        math.log(turn),
+        **options,
+    )
+    return near[0] + quad(density, turn, np.inf, weight=("cos", "sin")[parity], wvar=v, **options)[0]
+
+
+def _pointwise(formula: Callable[[mp.mpf], mp.mpf], v: Floats) -> Floats:
+    with mp.workprec(_BITS):
+        return np.array([float(formula(mp.mpf(point))) for point in v])

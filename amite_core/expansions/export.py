@@ -1,0 +1,47 @@
+"""An expansion as JSON and as LaTeX."""
+
+import re
+from typing import TYPE_CHECKING
+
+from .. import files
+
+if TYPE_CHECKING:
+    from .expansion import Expansion
+
+FORMAT_NAME = "amite-expansion"
+FORMAT_VERSION = 1
+
+
+def to_json(expansion: "Expansion") -> str:
+    bound = expansion.error_bound()
+    return files.to_json(
+        {
+            "format": FORMAT_NAME,
+            "version": FORMAT_VERSION,
+            "activation": expansion.activation.name,
+            "M": expansion.M,
+            "V": expansion.V,
+            "center": expansion.center,
+            "digits": expansion.digits,
+            "error_bound": {"lower": bound.lower, "upper": bound.upper, "rounding": bound.rounding},
+            "coefficients": expansion.coefficients,
+            "precise_coefficients": [str(each) for each in expansion.precise_coefficients],
+        }
+    )
+
+
+def to_latex(expansion: "Expansion", digits: int) -> str:
+    name = re.sub(r"[^A-Za-z0-9().,/+-]", r"\\_", expansion.activation.name)
+    return rf"\operatorname{{{name}}}(v) \approx " + " ".join(latex_terms(expansion, digits))
+
+
+def latex_terms(expansion: "Expansion", digits: int) -> list[str]:
+    center = expansion.center
+    variable = f"(v {'-' if center > 0 else '+'} {abs(center)!r})" if center else "v"
+    terms = []
+    for power, coefficient in enumerate(expansion.precise_coefficients):
+        if coefficient:
+            number = re.sub(r"e\+?(-?\d+)", r" \\times 10^{\1}", f"{coefficient.copy_abs():.{digits}g}")
+            factor = ("", rf"\,{variable}", rf"\,{variable}^{{{power}}}")[min(power, 2)]
+            terms.append(f"{'-' if coefficient < 0 else '+'} {number}{factor}")
+    return [terms[0].removeprefix("+ "), *terms[1:]] if terms else ["0"]

@@ -1,0 +1,104 @@
+"""A proved enclosure of activation − polynomial, by bisection with Taylor forms in Arb."""
+
+import heapq
+import itertools
+from dataclasses import dataclass
+
+from flint import arb, arb_poly
+
+from ..activations import Activation
+from ..errors import UnsupportedError
+from ..formulas import float_above, float_below, precision, series
+
+_TIGHTNESS = 0.002
+# An extreme this small against the other one counts as zero, where no relative accuracy is possible.
+_NEGLIGIBLE = 1e-9
+_MOST_SPLITS = 3000
+
+
+@dataclass(frozen=True)
+class ErrorBound:
+    """lower ≤ activation − polynomial ≤ upper on the whole domain.
+
+    The polynomial is the one with the full-precision coefficients. Calling the expansion in float64 departs
+    from it by at most ``rounding``.
+    """
+
+    lower: float
+    upper: float
+    rounding: float
+
+    @property
+    def magnitude(self) -> float:
+        return max(-self.lower, self.upper)
+
+
+@dataclass(frozen=True)
+class _Cell:
+    left: arb
+    right: arb
+    # Above −error and above +error on the whole cell.
+    ceilings: tuple[arb, arb]
+
+
+def enclose_error(
+    activation: Activation, polynomial: arb_poly, center: float, V: float
+) -> tuple[float, float]:
+    """``polynomial`` is in powers of v − center. Works at Arb's current precision."""
+    terms = polynomial.length() + 10
+    reached = [arb("-inf"), arb("-inf")]
+
+    def reach(value: arb) -> None:
+        if value.is_finite():
+            reached[:] = max(reached[0], (-value).lower()), max(reached[1], value.lower())
+
+    def examine(left: arb, right: arb) -> _Cell:
+        middle, half = (left + right) / 2, (right - left) / 2
+        formula = activation.branch(middle)
+        shifted = polynomial(arb_poly([middle - center, half]))
+        error = arb_poly(series(formula, middle, terms))(arb_poly([0, half])) - shifted
+        with precision(64):
+            # The polynomial has no term this high, so Lagrange's remainder is the activation's alone.
+            lagrange = abs(series(formula, left.union(right), terms + 1)[terms]) * half**terms
+            for value in (error[0], error(-1) + arb(0, 1) * lagrange, error(1) + arb(0, 1) * lagrange):
+                reach(value)
+            rest = lagrange + sum(map(abs, error.coeffs()[3:]))
+            below, above = (_peak(sign * error[0], abs(error[1]), sign * error[2]) + rest for sign in (-1, 1))
+            return _Cell(left, right, (_ceiling(below), _ceiling(above)))
+
+    ends = [arb(center) - V, arb(center) + V]
+    if activation.negative is not None and not (ends[0] >= 0 or ends[1] <= 0):
+        ends.insert(1, arb(0))
+    cells = [examine(*pair) for pair in itertools.pairwise(ends)]
+    order = itertools.count()
+    ceilings = []
+    for side in (0, 1):
+        heap = [(-cell.ceilings[side], next(order), cell) for cell in cells]
+        heapq.heapify(heap)
+        for _ in range(_MOST_SPLITS):
+            allowed = _TIGHTNESS * abs(reached[side]) + _NEGLIGIBLE * max(reached) + arb(2) ** -1070
+            if -heap[0][0] <= reached[side] + allowed:
+                break
+            worst = heapq.heappop(heap)[2]
+            cut = ((worst.left + worst.right) / 2).mid()
+            for cell in (examine(worst.left, cut), examine(cut, worst.right)):
+                heapq.heappush(heap, (-cell.ceilings[side], next(order), cell))
+        cells = [entry[2] for entry in heap]
+        ceilings.append(max(cell.ceilings[side] for cell in cells))
+    if not all(ceiling.is_finite() for ceiling in ceilings):
+        raise UnsupportedError(
+            f"cannot bound the error: the formula of {activation.name} is not smooth on the domain"
+        )
+    return float_below(-ceilings[0]), float_above(ceilings[1])
+
+
+def _peak(constant: arb, slope: arb, curvature: arb) -> arb:
+    """At or above constant + slope·t + curvature·t² on 0 ≤ t ≤ 1, for slope ≥ 0."""
+    slope, curvature = slope.upper(), curvature.upper()
+    if slope + 2 * curvature >= 0:
+        return constant + slope + curvature
+    return constant - slope * slope / (4 * curvature)
+
+
+def _ceiling(ball: arb) -> arb:
+    return ball.upper() if ball.is_finite() else arb("inf")
