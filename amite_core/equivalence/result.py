@@ -1,0 +1,61 @@
+"""The outcome of an equivalence test."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from .. import text
+from ..checks import Floats
+from .coverage import format_point
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class EquivalenceResult:
+    """``verdict`` is "different", "equivalent" or "inconclusive"; ``notes`` say why, and what would settle it.
+
+    Arrays have one row per output. With probability 1 − ``false_alarm_rate``, the RMS deviation over the stimuli
+    lies between ``rms_lower`` and ``rms_upper`` on every output. The paper's method gives only ``eta``.
+    """
+
+    verdict: str
+    method: str
+    samples: int
+    notes: tuple[str, ...]
+    p_value: float | None = None
+    false_alarm_rate: float | None = None
+    tolerance: Floats | None = None
+    rms_residual: Floats | None = None
+    rms_lower: Floats | None = None
+    rms_upper: Floats | None = None
+    largest_deviation: Floats | None = None
+    largest_at: Floats | None = None
+    uncovered: float | None = None
+    eta: float | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as plain Python values."""
+        values = {**asdict(self), "notes": list(self.notes)}
+        return {name: value.tolist() if hasattr(value, "tolist") else value for name, value in values.items()}
+
+    def __str__(self) -> str:
+        fields = self.to_dict()
+        evidence = f"p = {self.p_value:.2g}" if self.eta is None else f"eta = {self.eta:.3g}"
+        lines = [f"{self.verdict} ({evidence}, {self.samples:,} samples)"]
+        if self.false_alarm_rate is not None:
+            names = ("rms_residual", "rms_lower", "rms_upper", "largest_deviation", "largest_at")
+            interval = f"RMS deviation ({100 * (1 - self.false_alarm_rate):.10g}% confidence)"
+            rows = [
+                (
+                    output,
+                    f"{rms:.3g}",
+                    f"{text.rounded_down(low, 3)} to {text.rounded_up(high, 3)}",
+                    f"{largest:+.3g}",
+                    format_point(point),
+                )
+                for output, (rms, low, high, largest, point) in enumerate(
+                    zip(*map(fields.get, names), strict=True)
+                )
+            ]
+            lines += ["", text.table(("output", "RMS residual", interval, "largest", "near input"), rows), ""]
+        return "\n".join([*lines, *self.notes])
+
+    __repr__ = __str__
