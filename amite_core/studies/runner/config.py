@@ -59,7 +59,9 @@ class Request:
         for folder in project.search_path("conf"):
             search_path.prepend("main", f"file://{folder}", anchor=SearchPathQuery(provider="schema"))
         self.loader = ConfigLoaderImpl(search_path)
+        self._keys: dict[tuple[str, ...], list[str]] = {}
         with _one_line_errors():
+            _check_own_config(Path("conf", "config.yaml"))
             parser = OverridesParser.create(self.loader)
             overrides = [_parse(parser, word, sweep) for word in words]
             self._check_size(overrides)
@@ -106,7 +108,7 @@ class Request:
         shards = checks.whole_number("shards", values["shards"], 1)
         parameters = {key: value for key, value in values.items() if key not in RUNNER_KEYS}
         _check_parameters(notebook, parameters, shards)
-        words = {item.key_or_group: item.get_value_element_as_str() for item in overrides}
+        words = {item.key_or_group: _text(item) for item in overrides}
         return Point(study, notebook, size, device, shards, parameters, words)
 
     def _checked_config(self, overrides: list[Override]) -> DictConfig:
@@ -116,16 +118,26 @@ class Request:
             if options := self.loader.get_group_options(item.key_or_group):
                 checks.choice(item.key_or_group, item.value(), options)
                 groups.append(item)
-        base = self._compose([item.input_line or "" for item in groups if item.key_or_group == "study"])
-        if missing := [key for key in RUNNER_KEYS if key not in base]:
-            raise InputError(
-                f"conf/config.yaml lacks the key {missing[0]!r}; restore it, or run from another folder"
-            )
-        known = [str(key) for key in (*base, *base.hydra.runtime.choices) if not str(key).startswith("hydra")]
+        study = tuple(item.input_line or "" for item in groups if item.key_or_group == "study")
+        if study not in self._keys:
+            base = self._compose(list(study))
+            names = map(str, (*base, *base.hydra.runtime.choices))
+            self._keys[study] = [name for name in names if not name.startswith("hydra")]
         for item in overrides:
             if not (item.is_add() or item.is_force_add()):
-                checks.choice("key", item.key_or_group.split(".")[0], known)
+                checks.choice("key", item.key_or_group.split(".")[0], self._keys[study])
         return self._compose([item.input_line or "" for item in overrides])
+
+
+def _check_own_config(path: Path) -> None:
+    """The working folder may belong to another Hydra project."""
+    if path.is_file() and not set(RUNNER_KEYS) <= set(OmegaConf.load(path)):
+        raise InputError(f"{path} needs the keys {', '.join(RUNNER_KEYS)}; add them, or use another folder")
+
+
+def _text(override: Override) -> str:
+    value = override.value()
+    return value if isinstance(value, str) else override.get_value_element_as_str()
 
 
 def _parse(parser: OverridesParser, word: str, sweep: bool) -> Override:
