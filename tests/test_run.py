@@ -24,6 +24,10 @@ def project(tmp_path, monkeypatch):
     return tmp_path / "my {project} é"
 
 
+def names(folder):
+    return {path.name for path in folder.iterdir()}
+
+
 def test_a_run_writes_its_folder_and_records_how(project, tmp_path):
     impostor = tmp_path / "jupyter" / "kernels" / "python3"
     impostor.mkdir(parents=True)
@@ -36,14 +40,14 @@ def test_a_run_writes_its_folder_and_records_how(project, tmp_path):
     assert done.returncode == 0, done.stderr
     assert "toy runs: 100%" in done.stderr
     folder = project / "results" / "toy"
-    assert set(os.listdir(folder)) == {
+    assert names(folder) == {
         "toy.ipynb",
         "runs.csv",
         "metrics.json",
         "config.yaml",
         "provenance.json",
     }
-    assert set(os.listdir(project)) == {"conf", "notebooks", "results", "started.log"}
+    assert names(project) == {"conf", "notebooks", "results", "started.log"}
     seen = read_json(folder / "metrics.json")
     assert (seen["widths"], seen["python"]) == ([4, 5], sys.executable)
     config = yaml.safe_load((folder / "config.yaml").read_text())
@@ -103,7 +107,7 @@ def test_bad_input_is_one_line_before_anything_is_written(project, capsys, words
     assert main(["run", *words.split()]) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert expected in line
-    assert set(os.listdir(project)) == {"conf", "notebooks"}
+    assert names(project) == {"conf", "notebooks"}
 
 
 @pytest.mark.parametrize(
