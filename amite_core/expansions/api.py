@@ -43,10 +43,15 @@ def expand(
     return _expand(function, *_checked(M, V, center, digits))
 
 
-def _checked(M: object, V: object, center: object, digits: object) -> tuple[int, float, float, int]:
-    terms, radius = checks.whole_number("M", M), checks.positive_number("V", V)
+def checked_terms(M: object) -> int:
+    terms = checks.whole_number("M", M)
     if terms > MAX_M:
         raise TooLargeError(f"M = {terms} is past the limit; use M ≤ {MAX_M}")
+    return terms
+
+
+def _checked(M: object, V: object, center: object, digits: object) -> tuple[int, float, float, int]:
+    terms, radius = checked_terms(M), checks.positive_number("V", V)
     if not V_RANGE[0] <= radius <= V_RANGE[1]:
         raise InputError(f"V must be between {V_RANGE[0]:g} and {V_RANGE[1]:g}, not {radius:g}")
     kept = automatic_digits(terms, radius) if digits is None else checks.whole_number("digits", digits, 1)

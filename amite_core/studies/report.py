@@ -8,20 +8,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ..files import atomic_path, to_json, write_text
+from ..plotting import STYLE
 
 RESULTS_FORMAT = 1
-STYLE: Any = {
-    "figure.constrained_layout.use": True,
-    "figure.dpi": 100,
-    "axes.grid": True,
-    "grid.alpha": 0.25,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.titlesize": 11,
-    "legend.fontsize": 9,
-    # Okabe and Ito's palette, which stays distinct for colour-blind readers.
-    "axes.prop_cycle": "cycler('color', ['#0072B2', '#D55E00', '#009E73', '#CC79A7', '#E69F00', '#56B4E9', 'k'])",
-}
 
 
 class Report:
