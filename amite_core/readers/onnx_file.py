@@ -25,6 +25,8 @@ def open_model(path: Path) -> onnx.ModelProto:
     # The operator sets come after the graph, so a file that is cut between fields lacks them.
     if not model.graph.output or not model.opset_import:
         raise damaged
+    if not all(isinstance(entry.domain, str) and 0 <= entry.version < 2**31 for entry in model.opset_import):
+        raise damaged
     if model.graph.sparse_initializer:
         raise UnsupportedError("sparse initializers are not supported; export dense weights")
     total = sum(math.prod(tensor.dims) for tensor in model.graph.initializer)

@@ -71,7 +71,14 @@ class _Graph:
             except InputError as error:
                 error.args = (f"{label}: {error}",)
                 raise
-            except (ValueError, IndexError, KeyError, TypeError, checker.ValidationError) as error:
+            except (
+                ValueError,
+                IndexError,
+                KeyError,
+                TypeError,
+                OverflowError,
+                checker.ValidationError,
+            ) as error:
                 raise InputError(
                     f"{label} is not valid ({first_line(error)}); export the model again"
                 ) from None
@@ -94,7 +101,7 @@ class _Graph:
                 raise InputError(f"its operand {operand!r} is not the first result of an earlier node")
             if isinstance(values[operand], Comparison) and (name, operand) != ("Where", node.input[0]):
                 raise UnsupportedError("a comparison is supported only as the condition of Where")
-        operands = [values[operand] if operand else None for operand in node.input]
+        operands: list[Any] = [values[operand] if operand else None for operand in node.input]
         attributes = {each.name: self._attribute(each) for each in node.attribute}
         understood = inspect.getfullargspec(OPERATORS[name]).kwonlyargs
         for attribute in attributes:

@@ -19,6 +19,7 @@ from .signal import Signal, check_size
 Operator = Callable[..., Any]
 # Attributes are float32, and so are their defaults.
 _DEFAULT_SLOPE = float(np.float32(0.01))
+_DEFAULT_MOMENTUM = float(np.float32(0.9))
 _DEFAULT_EPSILON = float(np.float32(1e-5))
 
 
@@ -98,7 +99,7 @@ def _batch_normalization(
     variance: Value,
     *,
     epsilon: float = _DEFAULT_EPSILON,
-    momentum: float = 0.9,
+    momentum: float = _DEFAULT_MOMENTUM,
     spatial: int = 1,
     is_test: int = 1,
     training_mode: int = 0,
@@ -193,6 +194,11 @@ def _expand(x: Value, target: Value) -> Value:
     return x.moved(lambda values: np.broadcast_to(values, shape))
 
 
+def _tile(x: Value, repeats: Value) -> Value:
+    check_size([size * count for size, count in zip(x.shape, _integers(repeats), strict=True)])
+    return x.moved(lambda values: np.tile(values, _integers(repeats)))
+
+
 def _constant(
     *,
     value: Constant | None = None,
@@ -280,6 +286,7 @@ OPERATORS: dict[str, Operator] = {
         x, ops.data(x).scaled(Constant.of(alpha)).apply(activations.sigmoid)
     ),
     "Tanh": _activation(activations.tanh),
+    "Tile": _tile,
     "Transpose": lambda x, *, perm=None: x.moved(lambda values: values.transpose(perm)),
     "Unsqueeze": _unsqueeze,
     "Where": ops.where,

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..activations import Activation
 from ..errors import InputError, TooLargeError, UnsupportedError
-from ..network import Layer, Network
+from ..network import Network
 from .constants import Constant
 from .steps import Apply, Dense, Scale, Select, Shift, Step, assemble, zero_matrix
 
@@ -126,8 +126,10 @@ def for_any_batch(read: Callable[[int], Network]) -> Network:
         raise
     except InputError:  # Its shapes fit one sample only, so there is no batch to mix.
         return network
-    if len(pair.layers) != len(network.layers) or not all(map(_same, pair.layers, network.layers)):
-        raise UnsupportedError("the model's function changes with the batch size; remove that dependence")
+    if not same_layers(pair, network):
+        raise UnsupportedError(
+            "the model's function changes with the batch size or between calls; make it fixed"
+        )
     return network
 
 
@@ -143,9 +145,10 @@ def check_size(shape: Sequence[int]) -> int:
     return size
 
 
-def _same(a: Layer, b: Layer) -> bool:
-    return (
+def same_layers(first: Network, second: Network) -> bool:
+    return len(first.layers) == len(second.layers) and all(
         a.activation is b.activation and np.array_equal(a.weight, b.weight) and np.array_equal(a.bias, b.bias)
+        for a, b in zip(first.layers, second.layers, strict=True)
     )
 
 

@@ -91,7 +91,7 @@ def _scaled(last: Layer, factor: Constant) -> list[Layer]:
     values = factor.floats
     by_row = values if last.elementwise else values[:, None]
     bias_stays_exact = not last.bias.any() if factor.error else product_is_exact(last.bias, values).all()
-    if bias_stays_exact and product_is_exact(last.weight, by_row).all():
+    if bias_stays_exact and _scales_exactly(last.weight, by_row):
         error = compounded(last.weight_error, factor.error)
         return [Layer(last.weight * by_row, last.bias * values, None, error)]
     return [last, Layer(values, np.zeros(len(values)), None, factor.error)]
@@ -104,10 +104,16 @@ def _multiplied(last: Layer, weight: Constant) -> list[Layer]:
     layer = Layer(matrix, np.zeros(len(matrix)), None, weight.error)
     if _is_identity(last):
         return [layer]
-    if last.elementwise and not last.bias.any() and product_is_exact(matrix, last.weight).all():
+    if last.elementwise and not last.bias.any() and _scales_exactly(matrix, last.weight):
         error = compounded(last.weight_error, weight.error)
         return [replace(layer, weight=matrix * last.weight, weight_error=error)]
     return [last, layer]
+
+
+def _scales_exactly(weight: Floats, factors: Floats) -> bool:
+    """Checked in blocks, which bounds the memory and stops at the first product that rounds."""
+    blocks = (np.array_split(each, 1 + weight.size // 2**16) for each in np.broadcast_arrays(weight, factors))
+    return all(product_is_exact(a, b).all() for a, b in zip(*blocks, strict=True))
 
 
 def _identity(width: int) -> Layer:

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from numpy.typing import ArrayLike
+
 from ..errors import InputError, UnsupportedError
 from ..network import Network
 from .archives import read_arrays
@@ -14,7 +16,8 @@ def read_weight_arrays(path: Path) -> Network:
     if "version" in arrays and (version := arrays.pop("version").tolist()) != 1:
         raise UnsupportedError(f"its layout has version {version!r}, and only 1 is known; update amite-core")
     names = arrays.pop("activations", None)
-    weights, biases = [], []
+    weights: list[ArrayLike] = []
+    biases: list[ArrayLike | None] = []
     while f"weight_{len(biases)}" in arrays:
         weights.append(arrays.pop(f"weight_{len(biases)}"))
         biases.append(arrays.pop(f"bias_{len(biases)}", None))
