@@ -73,7 +73,7 @@ def _launch(request: Request, jobs: list[Job], logs: Path) -> dict[str, Failure]
         except Exception as error:  # A worker was killed, or the scheduler refused the jobs.
             cause = " ".join(str(error).split())[:300]
             lost = Failure(f"not finished when the launcher stopped ({cause}); run the command again")
-            outcomes += [None if job.folder.holds(job.fingerprint) else lost for job in group]
+            outcomes += [None if job.finished() else lost for job in group]
     return {job.name: failure for job, failure in zip(jobs, outcomes, strict=True) if failure}
 
 
