@@ -4,6 +4,7 @@ import difflib
 import math
 import numbers
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -87,3 +88,11 @@ def samples(name: str, values: Floats, columns: int) -> Floats:
     if values.ndim != 2 or values.shape[1] != columns:
         raise InputError(f"{name} must have shape (samples, {columns}), not {values.shape}")
     return values
+
+
+def as_list(name: str, value: Any) -> list[Any]:
+    """A config value that may be one item, as a sweep gives it, or several."""
+    items = list(value) if isinstance(value, list | tuple) else [value]
+    if not items:
+        raise InputError(f"{name} is empty; give at least one value")
+    return items

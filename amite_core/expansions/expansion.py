@@ -126,11 +126,11 @@ class Expansion:
 
         return PolynomialActivation(self)
 
-    def plot(self) -> Any:
+    def plot(self, points: int = 601) -> Any:
         """The paper's three panels, as a matplotlib figure."""
         from .figures import three_panels
 
-        return three_panels(self)
+        return three_panels(self, checks.whole_number("points", points, 2))
 
     def _repr_html_(self) -> str:
         from .figures import summary_html
