@@ -22,7 +22,7 @@ from .enclosures import UNKNOWN, best_sampled_fit
 from .sampled_fit import Samples
 from .taylor_model import LocalFit, TaylorModel
 
-_CELLS = 256
+_CELLS = 128
 # V is rounded up to one of this many values per doubling, so that layers and runs share expansions.
 _STEPS_PER_DOUBLING = 4
 
