@@ -131,7 +131,7 @@ def _verdict(
             "only repeats tell noise from a deviation that varies quickly."
         )
     else:
-        remedy = "Measure more samples: the interval narrows as they grow."
+        remedy = "Measure more samples, also near the largest deviation: the interval narrows as they grow."
     unsettled = (
         f"The RMS deviation of output {output} may be on either side of the tolerance, {tolerance[output]:g}."
     )

@@ -11,8 +11,8 @@ from ..checks import Floats
 _PROBES = 2000
 _MAX_DIMENSIONS = 8
 _SMALLEST_HOLE = 1e-3
-# Stimuli spread evenly over the box miss a region that should hold this many of them about once in 10⁷.
-_EXPECTED = 16
+# Stimuli spread evenly over the box miss a region that should hold this many of them with probability e⁻²⁰.
+_EXPECTED = 20
 
 
 class Coverage(NamedTuple):
@@ -35,16 +35,15 @@ class Coverage(NamedTuple):
 def coverage(x: Floats, lower: Floats, upper: Floats, seed: int) -> Coverage:
     """The share of random probes that lie in a hole too large for evenly spread stimuli to leave by chance."""
     free = upper > lower
-    slack = 1e-6 * np.where(free, upper - lower, np.abs(upper))  # Stimuli are often stored rounded.
-    inside = ((x >= lower - slack) & (x <= upper + slack)).all(axis=1)
+    inside = in_box(x, lower, upper)
     outside = int(np.count_nonzero(~inside))
     if not inside.any():
         return Coverage(1.0, lower / 2 + upper / 2, outside)
     if not free.any():
         return Coverage(0.0, None, outside)
     points = (x[np.ix_(inside, free)] - lower[free]) / (upper - lower)[free]
-    # Equal rows have equal sums, and np.unique is much slower on rows.
     rng = np.random.default_rng(seed)
+    # Equal rows have equal weighted sums, and np.unique is much slower on rows.
     points = points[np.unique((points * rng.random(points.shape[1])).sum(axis=1), return_index=True)[1]]
     hole = min(max(-math.expm1(-_EXPECTED / len(points)), _SMALLEST_HOLE), 0.5)
     probes = rng.random((_PROBES, points.shape[1]))
@@ -68,6 +67,11 @@ def coverage(x: Floats, lower: Floats, upper: Floats, seed: int) -> Coverage:
         np.abs(holes - np.median(holes, axis=0)).sum(axis=1).argmin()
     ]
     return Coverage(float(missed.mean()), example, outside)
+
+
+def in_box(x: Floats, lower: Floats, upper: Floats) -> np.ndarray:
+    slack = 1e-6 * np.where(upper > lower, upper - lower, np.abs(upper))  # Stimuli are often stored rounded.
+    return np.all((x >= lower - slack) & (x <= upper + slack), axis=1)
 
 
 def format_point(point: Floats) -> str:

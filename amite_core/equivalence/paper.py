@@ -57,4 +57,4 @@ def _fingerprint(activation: Activation, M: int, V: float, terms: int) -> Floats
     """
     from ..expansions.api import expand
 
-    return np.polynomial.chebyshev.poly2cheb(expand(activation, M, V).coefficients[: 2 * terms])
+    return np.polynomial.chebyshev.poly2cheb(expand(activation, M, V).coefficients[: 2 * terms]).astype(float)

@@ -12,14 +12,12 @@ from scipy import special
 
 from ..checks import Floats
 from ..network import Network
-from . import stimuli
+from . import smooth_tests, stimuli
 from .stimuli import Indices, cell_means
 
 # Past this many rows, the smooth bases see the means of neighbouring rows, so their cost stops growing.
 _MAX_CELLS = 1 << 15
 _NEIGHBOUR_SHARE = 0.1
-# A small sample that misses the noise's long tail has both a false offset and too little skewness.
-_SKEWNESS_MARGIN = 2.5
 # Repeats are averaged as far as leaves about this many independent products to show their own spread.
 _PRODUCTS = 200
 
@@ -49,22 +47,23 @@ def examine(net: Network, x: Floats, residuals: Floats, repeats: Indices, alpha:
             continue
         r = column / size
         smooth = _scaled_sums(r, coarse)
-        cautious = smooth - _skewness_allowance(smooth)
+        cautious = smooth - smooth_tests.skewness_allowance(smooth)
         # Neighbours share their deviation but not their noise, and d·d' is at most (d² + d'²)/2.
         neighbours = [sums[1:] * sums[:-1] for sums in (_scaled_sums(r, edges) for edges in scales)]
-        p_values = [_basis_p_value(basis, cautious) for _, basis in bases]
+        p_values = [smooth_tests.p_value(basis, cautious) for _, basis in bases]
         p_values += [special.ndtr(-each.sum() / (np.linalg.norm(each) or 1.0)) for each in neighbours]
         # Signs alone can show no more than this: that all of them agree.
         p_value = float(np.clip((p_values / shares).min(), 2.0 ** (1 - min(len(r), 1000)), 1.0))
 
         products, paired = _repeat_products(r, repeats)
-        each_alpha = alpha / 2 / (len(shares) + 1)
-        squares = [_basis_lower(basis, cautious, each_alpha) for _, basis in bases]
-        # Consecutive products share a cell, which at most doubles their variance.
-        squares += [_sum_lower(each, each_alpha, inflation=2.0) for each in neighbours]
-        squares.append(_sum_lower(products[paired], each_alpha))
-        upper = max(_sum_upper(products, alpha / 2), 0.0)
-        lower = min(max(*squares, 0.0), upper) if p_value <= alpha else 0.0
+        lower, upper = 0.0, max(_sum_upper(products, alpha / 2), 0.0)
+        if p_value <= alpha:
+            each_alpha = alpha / 2 / (len(shares) + 1)
+            squares = [smooth_tests.squares_lower(basis, cautious, each_alpha) for _, basis in bases]
+            # Consecutive products share a cell, which at most doubles their variance.
+            squares += [_sum_lower(each, each_alpha, inflation=2.0) for each in neighbours]
+            squares.append(_sum_lower(products[paired], each_alpha))
+            lower = min(max(squares), upper)
         row, largest = _largest(x, r, levels)
         rms = (size * math.sqrt(total / len(r)) for total in (r @ r, lower, upper))
         findings.append(Finding._make((p_value, *rms, row, size * largest)))
@@ -74,50 +73,6 @@ def examine(net: Network, x: Floats, residuals: Floats, repeats: Indices, alpha:
 def _scaled_sums(r: Floats, edges: Indices) -> Floats:
     """Cell sums, scaled so that their squares add up to at most those of the rows."""
     return np.add.reduceat(r, edges[:-1]) / np.sqrt(np.diff(edges))
-
-
-def _skewness_allowance(r: Floats) -> float:
-    """The part of the mean that skewed noise could explain, by the Cornish–Fisher expansion of Student's t."""
-    mean, spread, root = r.mean(), r.std(), math.sqrt(len(r))
-    if spread < 1e-12 * abs(mean) or mean == 0:
-        return 0.0
-    skewness = -math.copysign(1.0, mean) * np.mean(((r - mean) / spread) ** 3)
-    a, t = max(skewness, 0.0) * _SKEWNESS_MARGIN / (3 * root), abs(mean) * root / spread
-    corrected = 2 * t / (1 + math.sqrt(1 + 4 * a * t))  # Solves t = z + a·z².
-    return mean * (1 - corrected / t)
-
-
-def _basis_p_value(basis: Floats, r: Floats) -> float:
-    """The larger of two p-values for a deviation within the basis, so that either one's assumption is enough.
-
-    Hotelling's T² on the terms basis·r allows symmetric noise of any size at each input. The F-test allows
-    skewed noise of one size.
-    """
-    rows, scores = len(r), basis.T @ r
-    terms = basis * r[:, None]
-    variances, axes = np.linalg.eigh(terms.T @ terms)
-    kept = variances > 1e-12 * variances[-1]
-    if not kept.any():
-        return 1.0
-    hotelling = np.sum((scores @ axes[:, kept]) ** 2 / variances[kept]) / rows
-    return max(
-        special.betaincc(freedom / 2, (rows - freedom) / 2, min(explained, 1.0))
-        for freedom, explained in ((kept.sum(), hotelling), (len(scores), scores @ scores / (r @ r)))
-    )
-
-
-def _basis_lower(basis: Floats, r: Floats, alpha: float) -> float:
-    """A lower limit on Σd²: the length of r's projection, less the most that the noise's projection can be."""
-    scores, leverage = basis.T @ r, np.einsum("ij,ij->i", basis, basis)
-    # Leave-one-out residuals (HC3). A row that the basis fits by itself counts wholly as noise.
-    noise = np.where(leverage < 0.9, (r - basis @ scores) / np.maximum(1 - leverage, 0.1), r)
-    terms = basis * noise[:, None]
-    covariance = terms.T @ terms
-    total = np.trace(covariance)
-    if total > 0:
-        freedom = 1 / np.sum((covariance / total) ** 2)  # Satterthwaite's approximation.
-        total /= special.fdtri(len(r) - len(scores), freedom, alpha)
-    return max(math.sqrt(scores @ scores) - math.sqrt(total), 0.0) ** 2
 
 
 def _repeat_products(r: Floats, repeats: Indices) -> tuple[Floats, np.ndarray]:

@@ -54,7 +54,7 @@ def bases(net: Network, x: Floats) -> list[tuple[float, Floats]]:
     most = min(_MAX_FEATURES, len(x) // 4)
     ones = np.ones((len(x), 1))
     points = _principal(_standardised(x), most - 1)
-    found = [(0.35, ones), (0.3, np.hstack([ones, points]))]
+    found = [(0.35, ones), (0.4, np.hstack([ones, points]))]
     if dimensions := points.shape[1]:
         degrees = [degree for degree in range(2, 13) if monomials.count(dimensions, degree) <= most]
         for share, degree in zip((0.08, 0.04, 0.03), degrees[:2] + degrees[2:][-1:], strict=False):

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from scipy import stats
+from threadpoolctl import threadpool_limits
 from tqdm.auto import tqdm
 
 from .. import checks
@@ -21,7 +22,7 @@ from ..errors import InputError
 from ..network import Network
 from ..network_polynomial import Shallow, as_shallow
 
-# Accuracy in the paper's figure, read off by eye, and the mean limit over a separate population of 300 runs a level.
+# Accuracy in the paper's figure, read off by eye, and the limit in an independent rerun of 300 runs a level.
 REFERENCE = pd.DataFrame(
     {
         "published": [0.53, 0.66, 0.83, 0.89, 0.88, 0.96, 0.97],
@@ -83,9 +84,11 @@ class Population:
             for level, repeat in itertools.product(range(len(self.snr_db)), range(self.repeats)):
                 run = (number * len(self.snr_db) + level) * self.repeats + repeat
                 rng = np.random.default_rng([self.seed, 1, run])
-                defective = (number + level + repeat) % 2
+                defective = (number + repeat) % 2
+                # As in the paper, each repeat makes one device and tests it at every noise level.
+                faults = np.random.default_rng([self.seed, 3, number, repeat])
                 x = rng.random((self.samples, inputs))
-                response = (_perturbed(design, rng) if defective else design)(x)
+                response = (_perturbed(design, faults) if defective else design)(x)
                 y, noise = with_noise(response, self.snr_db[level], rng)
                 defect = float(np.linalg.norm(response - design(x)))
                 values = [run, activation, inputs, hidden, draw, float(self.snr_db[level]), repeat, defective]
@@ -133,19 +136,25 @@ def run_study(
     if checks.whole_number("shard", shard) >= checks.whole_number("shards", shards, 1):
         raise InputError(f"shard counts from 0, so it must be below shards={shards}, not {shard}")
     rows = []
-    for architecture in tqdm(range(shard, len(population.architectures), shards), "architectures"):
-        runs = population.runs(architecture)
-        for run, distance in zip(runs, batched_eta(runs, protocol, device), strict=True):
-            start = time.perf_counter()
-            p_value = check_equivalence(run.design, run.x, run.y).p_value
-            run.row.update(eta=distance, p_value=p_value, residual_seconds=time.perf_counter() - start)
-        # Batching hides the cost of one call, so one run of each network is timed again on its own.
-        for run in runs[:: len(runs) // population.draws]:
-            start = time.perf_counter()
-            batched_eta([run], protocol, device)
-            run.row["paper_seconds"] = time.perf_counter() - start
-        rows += [run.row for run in runs]
+    with threadpool_limits(
+        1
+    ):  # Threads gain nothing on these sizes, and their number could change the rounding.
+        for architecture in tqdm(range(shard, len(population.architectures), shards), "architectures"):
+            rows += _tested(population.runs(architecture), population.draws, protocol, device)
     return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def _tested(runs: list[Run], draws: int, protocol: Protocol, device: str) -> list[dict[str, object]]:
+    for run, distance in zip(runs, batched_eta(runs, protocol, device), strict=True):
+        start = time.perf_counter()
+        p_value = check_equivalence(run.design, run.x, run.y).p_value
+        run.row.update(eta=distance, p_value=p_value, residual_seconds=time.perf_counter() - start)
+    # Batching hides the cost of one call, so one run of each network is timed again on its own.
+    for run in runs[:: len(runs) // draws]:
+        start = time.perf_counter()
+        batched_eta([run], protocol, device)
+        run.row["paper_seconds"] = time.perf_counter() - start
+    return [run.row for run in runs]
 
 
 def rates(runs: pd.DataFrame, alarms: pd.Series) -> pd.DataFrame:

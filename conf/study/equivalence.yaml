@@ -25,7 +25,7 @@ epsilon: 1.0e-8
 false_alarm_rate: 0.01
 
 # Black-box range: this many networks at each noise level.
-black_box_networks: 6
+black_box_networks: 4
 black_box_snr_db: [10, 20, 40]
 black_box_inputs: 2
 black_box_hidden: [10, 10]
