@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from . import checks
 from .errors import InputError
-from .formulas import ARRAYS, BALLS, Formula
+from .formulas import ARRAYS, BALLS, FUNCTIONS, Formula, check_branch_free, series
 
 # Past ±TAIL_START an activation with asymptotes is within TAIL_ERROR of them, as are its first five derivatives.
 TAIL_START = 64.0
@@ -71,6 +71,27 @@ class Activation:
     negative: Formula | None = None
     _shape: Shape = Shape()
 
+    def __post_init__(self) -> None:
+        if self.shape.asymptotes:
+            return
+        try:
+            for side in (-1.0, 1.0):
+                check_branch_free(self.branch(side))
+                series(self.branch(side), arb(side), 2)
+                self(np.array([side, 2 * side]))
+            if self.negative is not None:
+                self._check_join()
+        except (AttributeError, TypeError, ValueError) as error:
+            raise InputError(
+                f"the formula of {self.name} must be lambda v, m: ..., in arithmetic and the functions of m "
+                f"({', '.join(FUNCTIONS)}); for a break at zero use negative=. It raised: {error}"
+            ) from None
+
+    def _check_join(self) -> None:
+        left, right = (series(self.branch(side), arb(0), 1)[0] for side in (-1, 1))
+        if not (left - right).is_zero():
+            raise ValueError("its two formulas are not shown to be exactly equal at zero")
+
     @property
     def shape(self) -> Shape:
         return self._shape
@@ -81,9 +102,8 @@ class Activation:
             return self.function(v, ARRAYS)
         if self is relu:
             return np.maximum(v, 0.0)
-        return np.where(
-            v < 0, self.negative(np.minimum(v, 0), ARRAYS), self.function(np.maximum(v, 0), ARRAYS)
-        )
+        below, above = self.negative(np.minimum(v, 0), ARRAYS), self.function(np.maximum(v, 0), ARRAYS)
+        return np.where(v < 0, below, above)
 
     def branch(self, side: Any) -> Formula:
         """The formula in force on the side of zero where ``side`` lies."""

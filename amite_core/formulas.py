@@ -14,6 +14,7 @@ import numpy as np
 from flint import arb, arb_series, ctx, fmpq
 
 Formula = Callable[[Any, Any], Any]
+FUNCTIONS = ("exp", "log", "sqrt", "erf", "sin", "cos", "atan", "sinh", "cosh", "tanh", "sigmoid", "softplus")
 
 
 class ArrayMath:
@@ -73,6 +74,35 @@ def _ball(v: Any) -> Any:
 
 def _leans_negative(v: Any) -> bool:
     return bool((v[0] if isinstance(v, arb_series) else arb(v)).mid() < 0)
+
+
+class _Opaque:
+    """Stands for v and for m, and allows only arithmetic and FUNCTIONS."""
+
+    __array_ufunc__ = None
+    pi = math.pi
+    number = float
+
+    def _same(self, *_: object) -> "_Opaque":
+        return self
+
+    def _refuse(self, *_: object) -> Any:
+        raise TypeError("v cannot be compared or converted")
+
+    __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __neg__ = __pos__ = _same
+    __truediv__ = __rtruediv__ = __pow__ = _same
+    __bool__ = __eq__ = __ne__ = __array__ = _refuse
+
+    def __getattr__(self, name: str) -> Callable[..., "_Opaque"]:
+        if name not in FUNCTIONS:
+            raise AttributeError(f"m has no function {name}")
+        return self._same
+
+
+def check_branch_free(formula: Formula) -> None:
+    """Raise unless the formula is one smooth expression. On a power series, a branch would pick a side unnoticed."""
+    if not isinstance(formula(_Opaque(), _Opaque()), _Opaque):
+        raise TypeError("the result does not depend on v (write a constant c as 0 * v + c)")
 
 
 ARRAYS = ArrayMath()

@@ -57,13 +57,13 @@ def bound_range(
     if method == "auto":
         if M is not None:
             raise InputError("M belongs to the methods 'amite' and 'taylor'; 'auto' fits its own polynomials")
-        chain = Chain(network.layers, backend)
+        chain = Chain(network.layers, backend, fold=problem.bisect)
     else:
         from .paper_enclosures import PaperSettings, paper_chain
 
         settings = PaperSettings() if M is None else PaperSettings(M)
         chain = paper_chain(network, problem.lower, problem.upper, method, settings, backend)
-    order = order_for([chain], problem.lower, problem.upper, fine=rtol < 1e-3 or not problem.bisect)
+    order = order_for([chain], problem.lower, problem.upper, fine=rtol < 1e-3, bisect=problem.bisect)
     return problem.solve(TaylorBounder([chain], problem.lower, problem.upper, order), method)
 
 
@@ -96,7 +96,7 @@ def bound_difference(
         chains: list[Chain] = (
             [TwinChain(first, second, backend)]
             if are_twins(first, second)
-            else [Chain(first.layers, backend), Chain(second.layers, backend)]
+            else [Chain(each.layers, backend, fold=True) for each in (first, second)]
         )
     order = order_for(chains, problem.lower, problem.upper, fine=True)
     return problem.solve(TaylorBounder(chains, problem.lower, problem.upper, order), "auto")

@@ -32,11 +32,15 @@ class BoxBounds:
     advise: Callable[[np.ndarray], tuple[Floats, Floats]]
 
 
-def order_for(chains: Sequence[Chain], lower: Floats, upper: Floats, fine: bool) -> int:
+def order_for(chains: Sequence[Chain], lower: Floats, upper: Floats, fine: bool, bisect: bool = True) -> int:
     """A high order pays with few inputs, and more so where a ``fine`` bound is wanted from each box."""
     variables = int((lower < upper).sum())
-    if not any(chain.is_curved for chain in chains) or variables > (16 if fine else 12):
+    fine = fine or not bisect
+    if variables > (16 if fine else 12):
         return 1
+    if not any(chain.is_curved for chain in chains):
+        # For kinks alone, more boxes are cheaper than better ones.
+        return 1 if bisect else 2
     return (3 if variables <= 3 else 2) + (fine and variables <= 5)
 
 

@@ -35,8 +35,13 @@ class Chain:
     """A network's layers on a device, with an enclosure for each activation (by default the tightest)."""
 
     def __init__(
-        self, layers: Sequence[Layer], backend: Backend, enclosures: Sequence[Enclosure | None] | None = None
+        self,
+        layers: Sequence[Layer],
+        backend: Backend,
+        enclosures: Sequence[Enclosure | None] | None = None,
+        fold: bool = False,
     ) -> None:
+        """``fold`` makes boxes cheaper and their bounds looser, where the network allows it."""
         self.backend, self.layers = backend, layers
         self.enclosures = enclosures or [
             layer.activation and tightest_enclosure(layer.activation, backend) for layer in layers
@@ -46,7 +51,7 @@ class Chain:
         # A symbol can cancel only where a later layer mixes neurons again.
         self._last_mixing = max(mixing, default=0)
         self.symbol_count = sum(layers[index].inputs for index in mixing[:-1] if any(self.enclosures[:index]))
-        self.folded_at = self._foldable()
+        self.folded_at = self._foldable() if fold else None
         if self.folded_at is not None:
             self._folded = FoldedRelu(layers[self.folded_at], layers[self.folded_at + 1], backend)
 

@@ -36,7 +36,33 @@ class TwoSlopes:
         self.left, self.right = left, right
 
     def fit(self, model: TaylorModel) -> LocalFit:
-        xp, values = model.xp, model.bounds
+        line = self.line(model.bounds)
+        return line if model.basis.order == 1 else better_of(model, self.parabola(model.bounds), line)
+
+    def parabola(self, values: Interval) -> LocalFit:
+        """Across the kink, up to four times nearer than a line."""
+        xp, (middle, radius) = values.xp, values.mid_rad()
+        shift = xp.maximum(xp.minimum(middle / radius, 1.0), -1.0)
+        slope = 0.5 * radius * (1 + shift)
+        bend = 0.5 * radius * xp.minimum((1 - abs(shift)) / (2 * abs(shift) + TINY), 1.0)
+
+        def peak(linear: Array) -> Array:
+            """Of linear·t − bend·t² on [−1, 1], for linear ≥ 0."""
+            return xp.where(linear < 2 * bend, 0.25 * linear * (linear / (bend + TINY * TINY)), linear - bend)
+
+        def residual(t: Array | float) -> Array:
+            return xp.maximum(middle + radius * t, 0.0) - (slope + bend * t) * t
+
+        # relu − fit is the greater of two concave parabolas, so it is least at an end or at the kink.
+        low = xp.minimum(xp.minimum(residual(-1.0), residual(1.0)), residual(-shift))
+        high = xp.maximum(peak(slope), middle + peak(radius - slope))
+        kink, steepest = self.right - self.left, abs(self.left) + abs(self.right)
+        error = inflate(0.5 * abs(kink) * (high - low) + gamma(32) * steepest * (abs(middle) + radius))
+        level = self.left * middle + kink * (0.5 * (high + low))
+        return LocalFit([level, self.left * radius + kink * slope, kink * bend], error, middle, radius)
+
+    def line(self, values: Interval) -> LocalFit:
+        xp = values.xp
         below, above = xp.maximum(-values.lower, 0.0), xp.maximum(values.upper, 0.0)
         # For any share in [0, 1], relu(v) − share·v lies in [0, gap]. The chord's share makes the gap least.
         share = above / (above + below + TINY * TINY)
@@ -105,7 +131,7 @@ class Smooth:
             error = inflate(error + (spread + gamma(1) * abs(slope)) * radius)
             best = better_of(model, best, LocalFit([value[0, ...], slope * radius], error, middle, radius))
         if not xp.all(radius < 3):  # Samples this far apart start to miss the bend.
-            ramp, (level, spread) = self._asymptotes.fit(model), self._excess.hull(runs).mid_rad()
+            ramp, (level, spread) = self._asymptotes.line(values), self._excess.hull(runs).mid_rad()
             error = inflate(ramp.error + spread + gamma(1) * (abs(level) + abs(ramp.coefficients[0])))
             best = better_of(
                 model, best, LocalFit([ramp.coefficients[0] + level, ramp.coefficients[1]], error)

@@ -100,9 +100,6 @@ class TwinChain(Chain):
             joined(trace.linear, trace.linear),
         )
 
-    def _foldable(self) -> None:
-        return None
-
 
 def _neurons(model: TaylorModel, span: slice) -> TaylorModel:
     parts = (

@@ -33,7 +33,12 @@ def three_panels(e: "Expansion", points: int = 601) -> Any:
     middle.plot(v, oscillating, "--", label="oscillating part, $I$")
     middle.set(ylabel=r"$\varphi$ − polynomial", ylim=_padded(bound.lower - 1e-15, bound.upper + 1e-15, 0.35))
     for prediction, name in ((exact, "H"), (oscillating, "I")):
-        bottom.semilogy(v, np.maximum(np.abs(measured - prediction), 1e-18), label=f"$|E - {name}|$")
+        bottom.semilogy(
+            v,
+            np.maximum(np.abs(measured - prediction), 1e-18),
+            zorder=3 - (name == "I"),
+            label=f"$|E - {name}|$",
+        )
     bottom.set(xlabel="$v$ (dotted lines end the domain)", ylabel="error of the prediction")
     for axes in (top, middle, bottom):
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.ticker import FixedLocator
 
 from ..plotting import COLOURS, new_figure
 
@@ -74,6 +75,9 @@ def wide_panels(runs: pd.DataFrame, paper: PaperValues) -> Any:
             group.width, group.sampled_lower, group.sampled_upper, color=colour, alpha=0.25, lw=0
         )
     ranges.set_yscale("symlog", linthresh=0.5)
+    ranges.yaxis.set_major_locator(
+        FixedLocator([sign * tick for tick in (0, 0.3, 1, 3, 10, 30, 100) for sign in (-1, 1)])
+    )
     ranges.yaxis.set_major_formatter("{x:g}")
     ranges.set(ylabel="output", title="AMITE bounds (lines) and sampled ranges (shaded)")
     ranges.legend(ncols=2)
