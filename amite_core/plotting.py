@@ -33,6 +33,7 @@ class SelfDisplayingFigure(Figure):
 def new_figure(
     rows: int = 1, columns: int = 1, *, figsize: tuple[float, float], **grid: Any
 ) -> tuple[Any, Any]:
-    with mpl.rc_context(STYLE):
+    """Laid out automatically, unless ``gridspec_kw`` fixes the margins."""
+    with mpl.rc_context(STYLE | {"figure.constrained_layout.use": "gridspec_kw" not in grid}):
         figure = SelfDisplayingFigure(figsize=figsize)
         return figure, figure.subplots(rows, columns, **grid)

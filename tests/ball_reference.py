@@ -1,6 +1,7 @@
 """Networks and activations in Arb, written apart from the package so that they can check it."""
 
 from fractions import Fraction
+from itertools import pairwise
 
 import numpy as np
 from flint import arb
@@ -76,7 +77,7 @@ def probes(bound, lower, upper, count=6):
 
 def random_network(sizes, activation, seed=0, gain=1.0):
     random = np.random.default_rng(seed)
-    weights = [gain * random.normal(size=(b, a)) / np.sqrt(a) for a, b in zip(sizes, sizes[1:], strict=False)]
+    weights = [gain * random.normal(size=(b, a)) / np.sqrt(a) for a, b in pairwise(sizes)]
     return amite.Network(weights, [0.3 * random.normal(size=size) for size in sizes[1:]], activation)
 
 

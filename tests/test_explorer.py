@@ -81,7 +81,7 @@ def test_the_explorer_works_in_jupyterlab(lab, tmp_path):
         page.goto(lab)
         expect(page.get_by_text("| Idle")).to_be_visible()
         page.get_by_role("menuitem", name="Run", exact=True).click()
-        page.get_by_role("menuitem", name="Run All Cells", exact=True).click()
+        page.locator('.lm-Menu [data-command="runmenu:run-all"]').click()
         expect(page.get_by_text("Degree 51.")).to_be_visible()
         picture = page.locator("img.widget-image")
         before = picture.get_attribute("src")

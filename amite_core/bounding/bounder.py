@@ -47,6 +47,7 @@ def order_for(chains: Sequence[Chain], lower: Floats, upper: Floats, fine: bool,
 class TaylorBounder:
     """Bounds the first chain's outputs, less the second's if there are two. The box fixes the variables."""
 
+    @np.errstate(all="ignore")
     def __init__(self, chains: Sequence[Chain], lower: Floats, upper: Floats, order: int) -> None:
         self.chains, self.backend = chains, chains[0].backend
         layers = [layer for chain in chains for layer in chain.layers]

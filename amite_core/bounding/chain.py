@@ -44,7 +44,8 @@ class Chain:
         """``fold`` makes boxes cheaper and their bounds looser, where the network allows it."""
         self.backend, self.layers = backend, layers
         self.enclosures = enclosures or [
-            layer.activation and tightest_enclosure(layer.activation, backend) for layer in layers
+            None if layer.activation is None else tightest_enclosure(layer.activation, backend)
+            for layer in layers
         ]
         self.affines = [Affine(layer, backend) for layer in layers]
         mixing = [index for index, layer in enumerate(layers) if not layer.elementwise and layer.inputs > 1]

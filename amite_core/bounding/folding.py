@@ -13,6 +13,7 @@ from .taylor_model import TaylorModel
 
 
 class FoldedRelu:
+    @np.errstate(all="ignore")
     def __init__(self, wide: Layer, narrow: Layer, backend: Backend) -> None:
         self.backend, self.outputs = backend, narrow.outputs
         # The bias is the weight of one more input, which is always one.

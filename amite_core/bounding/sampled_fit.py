@@ -5,6 +5,7 @@ is the quartic through its samples, bounded by its Bernstein coefficients, plus 
 by the fifth derivative. The fit and those coefficients are all linear in the samples: one matrix product.
 """
 
+import itertools
 from collections.abc import Callable
 from fractions import Fraction
 from functools import lru_cache
@@ -80,13 +81,16 @@ def _fit_matrix(degree: int, backend: Backend) -> tuple[Array, float]:
     fit = np.linalg.pinv(powers * weights[:, None]) * weights
     # Any fit will do, but the residual must be that of this very fit, so it is worked out in exact fractions.
     residual = _exact(np.eye(len(_NODES))) - _exact(powers) * _exact(fit)
-    panel = (
-        _exact(bernstein_matrix(MAX_DEGREE)) * _exact(np.vander(np.linspace(-1, 1, 5), increasing=True)).inv()
-    )
-    control = []
-    for start in range(0, len(_NODES) - 1, MAX_DEGREE):
-        block = panel * fmpq_mat(residual.tolist()[start : start + MAX_DEGREE + 1])
-        control += block.tolist()[bool(start) :]
+    # A higher degree leaves a wavier residual, whose Bernstein hull is tight only on each half of a panel.
+    nodes = np.linspace(-1, 1, MAX_DEGREE + 1)
+    pieces = [nodes] if degree < 3 else [2 * nodes + 1, 2 * nodes - 1]
+    control: list[list[fmpq]] = []
+    for start, piece in itertools.product(range(0, len(_NODES) - 1, MAX_DEGREE), pieces):
+        quartic = _exact(np.vander(piece, increasing=True)).inv() * fmpq_mat(
+            residual.tolist()[start : start + len(nodes)]
+        )
+        # Each piece begins where the last one ended.
+        control += (_exact(bernstein_matrix(MAX_DEGREE)) * quartic).tolist()[bool(control) :]
     rounded = np.array([[int(entry.p) / int(entry.q) for entry in row] for row in control])
     amplification = gamma(len(_NODES) + 8) * (np.abs(fit).sum() + np.abs(rounded).sum(axis=1).max())
     return backend.array(np.vstack([fit, rounded])), float(amplification)

@@ -91,7 +91,7 @@ class Search:
         ceilings = queue[:, self._ceilings]
         excess = self._excess(ceilings).max(axis=1)
         stuck = ~queue[:, self._gains].any(axis=1)
-        leaving = stuck | (ceilings <= self.goal.enough(self.witnesses)).all(axis=1)
+        leaving: np.ndarray = stuck | (ceilings <= self.goal.enough(self.witnesses)).all(axis=1)
         if len(queue) > self._capacity:
             leaving[np.argpartition(-excess, self._capacity // 2)[self._capacity // 2 :]] = True
         self._settled = np.maximum(self._settled, ceilings[leaving].max(axis=0, initial=-np.inf))

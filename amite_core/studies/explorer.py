@@ -27,9 +27,8 @@ class Explorer(widgets.VBox):
         self.picture, self.caption = widgets.Image(format="png", width=900), widgets.Label()
         controls = [self.activation, self.method, self.exact, self.M, self.V]
         super().__init__([widgets.HBox(controls[:3]), widgets.HBox(controls[3:]), self.caption, self.picture])
-        self._figure, self._panels = new_figure(1, 2, figsize=(9, 3.4))
-        self._figure.set_layout_engine("none")
-        self._figure.subplots_adjust(left=0.06, right=0.98, bottom=0.14, top=0.9, wspace=0.22)
+        margins = {"left": 0.06, "right": 0.98, "bottom": 0.14, "top": 0.9, "wspace": 0.22}
+        self._figure, self._panels = new_figure(1, 2, figsize=(9, 3.4), gridspec_kw=margins)
         values, errors = self._panels
         self._activation_line = values.plot([], color="0.75", linewidth=4, label="activation")[0]
         self._amite = [axes.plot([], label="AMITE")[0] for axes in self._panels]
