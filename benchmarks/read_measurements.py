@@ -46,7 +46,7 @@ def measure(folder, name, rows, options):
     path = Path(folder) / ("log.csv" if options else "log.xlsx")
     if options:
         frame.to_csv(path, index=False, **options)
-        baseline = partial(pd.read_csv, path, float_precision="round_trip", **options)
+        baseline = partial(pd.read_csv, path, **options)
     else:
         frame.to_excel(path, index=False)
         baseline = partial(pd.read_excel, path)

@@ -7,7 +7,7 @@ import numpy as np
 import onnx
 import onnxruntime
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from onnx import TensorProto, helper, numpy_helper
 
@@ -292,6 +292,7 @@ FLOATS = st.floats(allow_nan=False, allow_infinity=False) | st.floats(
 
 
 @given(st.lists(st.tuples(FLOATS, FLOATS), min_size=20, max_size=20))
+@example([(2.0**-600, 2.0**-600), (1.5, 5e-324), (2.0**1023, 2.0**1023), (1.0, 2.0**-53)])
 def test_exactness_is_never_claimed_falsely(pairs):
     a, b = np.transpose(pairs)
     with np.errstate(all="ignore"):

@@ -256,6 +256,11 @@ def test_a_module_for_one_unbatched_sample():
         assert Network.from_torch(Bare())([1, 1, -1]).tolist() == [[0, 3]]
 
 
+def test_a_compiled_module_is_read_as_written():
+    module = Written(STEPS["functional"])
+    assert_same_function(Network.from_torch(torch.compile(module, backend="eager")), module)
+
+
 def test_bad_arguments():
     with pytest.raises(InputError, match="cannot be inferred"):
         Network.from_torch(nn.Tanh())

@@ -15,7 +15,8 @@ from .columns import Column
 from .layout import Layout, is_comment
 from .rows import UNCALCULATED, Row, Table
 
-_BLOCK_CELLS = 20_000
+# Small blocks die young, which spares the garbage collector.
+_BLOCK_ROWS = 300
 _SET_DECIMAL = "set decimal (--decimal) to '.' or ','"
 _SUMMARY = re.compile(
     r"(total|sum|summe|mean|average|avg|median|min(imum)?|max(imum)?|std|stdev):?", re.IGNORECASE
@@ -26,7 +27,7 @@ def read_samples(table: Table, layout: Layout, columns: Sequence[Column], decima
     known = decimal
     blocks = []
     with closing(_sample_rows(table, layout)) as rows:
-        while block := list(islice(rows, 1 + _BLOCK_CELLS // len(layout.columns))):
+        while block := list(islice(rows, _BLOCK_ROWS)):
             by_column = [[cells[column.position] for _, cells in block] for column in columns]
             if not known and any(_has_mark(cell) for cells in by_column for cell in cells):
                 known = _decimal_mark(table, layout, columns)

@@ -2,7 +2,9 @@
 
 import copy
 import math
+import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -28,6 +30,7 @@ def read_module(module: nn.Module, inputs: int | Sequence[int] | None = None) ->
         torch.random.fork_rng(devices=[]),
         torch.inference_mode(False),
         torch.no_grad(),
+        torch.compiler.set_stance("force_eager") if "torch._dynamo" in sys.modules else nullcontext(),
         np.errstate(all="ignore"),
     ):
         shape, batched = _Copy(module, evaluating=True).input_shape(inputs)

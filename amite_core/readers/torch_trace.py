@@ -37,6 +37,10 @@ class Trace(TorchDispatchMode):
         self._views: dict[int, dict[object, Any]] = {}
         self._write(x, Signal.start(x.shape, batch))
 
+    @classmethod
+    def _should_skip_dynamo(cls) -> bool:
+        return False  # Skipping it means importing it, which takes seconds.
+
     def run(self, module: Callable[[torch.Tensor], Any], x: torch.Tensor) -> Any:
         try:
             with _Escapes(self), self:
