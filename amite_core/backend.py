@@ -1,5 +1,6 @@
 """Where arrays live. Kernels use only the array API standard, so one code serves NumPy and CuPy."""
 
+import os
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -44,6 +45,10 @@ def get_backend(device: str | Backend) -> Backend:
 
 @lru_cache(maxsize=1)
 def _cuda() -> Backend:
+    if os.environ.get("CUBLAS_EMULATE_DOUBLE_PRECISION", "0") != "0":
+        raise UnsupportedError(
+            "proofs need IEEE float64 products; unset CUBLAS_EMULATE_DOUBLE_PRECISION or use device=cpu"
+        )
     try:
         import cupy
     except ImportError:

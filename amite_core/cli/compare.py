@@ -1,13 +1,14 @@
 """``amite compare``: a design against measurements, or against a second network."""
 
 import argparse
+import sys
 import zipfile
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
 from ..network import Network
-from ..readers import _ADVICE_BY_SUFFIX, load_network
+from ..readers import MODEL_SUFFIXES, load_network
 from . import proving
 
 _FILE_OPTIONS = ("input_columns", "output_columns", "sheet", "decimal")
@@ -61,15 +62,19 @@ def _with_network(design: Network, arguments: argparse.Namespace) -> Any:
 
 def _with_measurements(design: Network, arguments: argparse.Namespace) -> Any:
     from ..equivalence.check import check_equivalence
-    from ..readers.measurements import load_measurements
+    from ..readers.measurements import read_measurements
 
     _refuse(arguments, proving.SEARCH_OPTIONS, "measurements")
-    x, y = load_measurements(
-        arguments.other, design.inputs, design.outputs, **proving.given(arguments, *_FILE_OPTIONS)
+    options = proving.given(arguments, *_FILE_OPTIONS)
+    x, y, columns = read_measurements(arguments.other, design.inputs, design.outputs, **options)
+    options = proving.given(arguments, "tolerance", "lower", "upper", *_TEST_OPTIONS)
+    result = check_equivalence(design, x, y, **options)
+    # Columns in another order read without error, so say which were taken. stdout stays the result alone.
+    inputs, outputs = (
+        ", ".join(map(str, part)) for part in (columns[: design.inputs], columns[design.inputs :])
     )
-    return check_equivalence(
-        design, x, y, **proving.given(arguments, "tolerance", "lower", "upper", *_TEST_OPTIONS)
-    )
+    print(f"Input columns: {inputs}. Output columns: {outputs}.", file=sys.stderr)
+    return result
 
 
 def _is_network(path: Path) -> bool:
@@ -77,7 +82,7 @@ def _is_network(path: Path) -> bool:
     if path.suffix.lower() == ".npz" and zipfile.is_zipfile(path):
         with zipfile.ZipFile(path) as archive:
             return any(name.startswith("weight") for name in archive.namelist())
-    return path.suffix.lower() in (".onnx", *_ADVICE_BY_SUFFIX)
+    return path.suffix.lower() in MODEL_SUFFIXES
 
 
 def _refuse(arguments: argparse.Namespace, names: tuple[str, ...], subject: str) -> None:

@@ -25,6 +25,7 @@ _ADVICE_BY_SUFFIX = {
     **dict.fromkeys((".pkl", ".pickle", ".joblib"), _PICKLE),
     ".mat": _MATLAB,
 }
+MODEL_SUFFIXES = (".onnx", *_ADVICE_BY_SUFFIX)
 _ADVICE_BY_START = {
     b"\x80": _PICKLE,
     b"\x89HDF": _KERAS,
