@@ -82,23 +82,34 @@ stages:
       - amite_core/errors.py
       - amite_core/files.py
       - amite_core/formulas.py
+      - amite_core/intervals.py
       - amite_core/monomials.py
       - amite_core/multinomial_tables.py
       - amite_core/network.py
       - amite_core/network_polynomial.py
       - amite_core/plotting.py
       - amite_core/text.py
+      - amite_core/bounding/__init__.py
+      - amite_core/bounding/affine.py
+      - amite_core/bounding/api.py
+      - amite_core/bounding/balls.py
+      - amite_core/bounding/basis.py
+      - amite_core/bounding/bounder.py
+      - amite_core/bounding/cells.py
+      - amite_core/bounding/chain.py
+      - amite_core/bounding/enclosures.py
+      - amite_core/bounding/folding.py
+      - amite_core/bounding/goals.py
+      - amite_core/bounding/result.py
+      - amite_core/bounding/sampled_fit.py
+      - amite_core/bounding/search.py
+      - amite_core/bounding/solve.py
+      - amite_core/bounding/taylor_model.py
+      - amite_core/bounding/twin.py
+      - amite_core/bounding/witnesses.py
       - amite_core/cli/__init__.py
       - amite_core/cli/run.py
-      - amite_core/equivalence/__init__.py
-      - amite_core/equivalence/check.py
-      - amite_core/equivalence/coverage.py
-      - amite_core/equivalence/paper.py
-      - amite_core/equivalence/replication.py
-      - amite_core/equivalence/residuals.py
-      - amite_core/equivalence/result.py
-      - amite_core/equivalence/smooth_tests.py
-      - amite_core/equivalence/stimuli.py
+      - amite_core/equivalence
       - amite_core/expansions/__init__.py
       - amite_core/expansions/api.py
       - amite_core/expansions/closed_forms.py
@@ -110,12 +121,14 @@ stages:
       - amite_core/expansions/transform.py
       - amite_core/studies/__init__.py
       - amite_core/studies/equivalence.py
+      - amite_core/studies/equivalence_black_box.py
       - amite_core/studies/equivalence_figures.py
       - amite_core/studies/report.py
       - amite_core/studies/runner
     outs:
       - results/equivalence/equivalence.ipynb: *in_cache
       - results/equivalence/accuracy.pdf: *in_git
+      - results/equivalence/black_box.pdf: *in_git
       - results/equivalence/config.yaml: *in_git
       - results/equivalence/procedure.pdf: *in_git
       - results/equivalence/provenance.json: *in_git
@@ -126,6 +139,7 @@ stages:
       - results/equivalence/metrics.json: *in_git
     plots:
       - results/equivalence/accuracy.png: *in_git
+      - results/equivalence/black_box.png: *in_git
       - results/equivalence/procedure.png: *in_git
       - results/equivalence/runtime_hidden.png: *in_git
       - results/equivalence/runtime_inputs.png: *in_git

@@ -73,12 +73,13 @@ def test_a_quick_study_matches_its_stage_and_its_shards(study, tmp_path):
     assert metrics["headline"]
     assert len(read_runs(folder / "runs.csv")) > 0
     written = {path.relative_to(tmp_path).as_posix() for path in folder.iterdir()}
-    assert written == paths([*stage["outs"], *stage["metrics"], *stage["plots"]])
+    assert written == paths([*stage["outs"], *stage["metrics"], *stage["plots"]]), "update dvc.yaml"
     check_dependencies(study, files_used(log))
     assert tables.exists() == ("tables" in stage["deps"])
 
-    if "shards" in notebook_defaults(point(study).notebook):
-        split = amite(tmp_path, *words, "shards=2", "output=split", AMITE_TABLES=str(tables))
+    if study in ("equivalence", "range_deep"):  # One study for each notebook that can be split.
+        words += ["shards=2", "output=split", "hydra/launcher=basic"]
+        split = amite(tmp_path, *words, AMITE_TABLES=str(tables))
         assert split.returncode == 0, split.stderr
         merged = without_timings(tmp_path / "split")
         pd.testing.assert_frame_equal(merged, without_timings(folder), check_exact=True)

@@ -83,7 +83,7 @@ class Job:
         return failure
 
     def _run(self, threads: int | None, alone: bool) -> None:
-        from . import notebook, shards
+        from . import notebook
 
         point, started = self.point, time.perf_counter()
         self.folder.failed_notebook.unlink(missing_ok=True)
@@ -93,6 +93,8 @@ class Job:
         record |= {"versions": provenance.versions(), "hardware": provenance.hardware(point.device, threads)}
         record["fingerprint"] = self.fingerprint
         if self.shards:
+            from . import shards
+
             merged = self.folder.work / "shards" / "runs.csv"
             shards.merge([job.folder.path / "runs.csv" for job in self.shards], merged)
             parameters["runs_from"] = shown(merged)
