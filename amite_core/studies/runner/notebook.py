@@ -72,8 +72,8 @@ def _kernel_manager(sockets: Path, threads: int | None) -> type[AsyncKernelManag
             if os.name == "posix":  # Kernels that start together can race for a TCP port.
                 self.transport, self.ip = "ipc", str(sockets / "kernel")
 
-        async def start_kernel(self, **options: Any) -> None:
-            await super().start_kernel(**options, env={**os.environ, **_thread_limits(threads)})
+        def start_kernel(self, *arguments: Any, **options: Any) -> Any:
+            return super().start_kernel(*arguments, **options, env={**os.environ, **_thread_limits(threads)})
 
     return Manager
 
