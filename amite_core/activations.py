@@ -97,13 +97,13 @@ class Activation:
         return self._shape
 
     def __call__(self, v: ArrayLike) -> checks.Floats:
-        v = np.asarray(v, dtype=np.float64)
+        x = np.asarray(v, dtype=np.float64)
         if self.negative is None:
-            return self.function(v, ARRAYS)
+            return self.function(x, ARRAYS)
         if self is relu:
-            return np.maximum(v, 0.0)
-        below, above = self.negative(np.minimum(v, 0), ARRAYS), self.function(np.maximum(v, 0), ARRAYS)
-        return np.where(v < 0, below, above)
+            return np.maximum(x, 0.0)
+        below, above = self.negative(np.minimum(x, 0), ARRAYS), self.function(np.maximum(x, 0), ARRAYS)
+        return np.where(x < 0, below, above)
 
     def branch(self, side: Any) -> Formula:
         """The formula in force on the side of zero where ``side`` lies."""

@@ -34,7 +34,26 @@ class Backend:
         return np.asarray(values.to_device(self.xp.__array_namespace_info__().default_device()))
 
 
-CPU = Backend(np)
+class _NumPy:
+    """NumPy, less the Python wrappers that cost as much as the arithmetic on a small layer."""
+
+    reshape, take = staticmethod(np.ndarray.reshape), staticmethod(np.ndarray.take)
+
+    def sum(self, values: Array, axis: int | None = None, **options: Any) -> Array:
+        return np.add.reduce(values, axis, **options)
+
+    def max(self, values: Array, axis: int | None = None, **options: Any) -> Array:
+        return np.maximum.reduce(values, axis, **options)
+
+    def min(self, values: Array, axis: int | None = None, **options: Any) -> Array:
+        return np.minimum.reduce(values, axis, **options)
+
+    def __getattr__(self, name: str) -> Any:
+        setattr(self, name, getattr(np, name))
+        return getattr(np, name)
+
+
+CPU = Backend(_NumPy())
 
 
 def get_backend(device: str | Backend) -> Backend:

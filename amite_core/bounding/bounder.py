@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import monomials
+from ..backend import CPU
 from ..checks import Floats
 from ..intervals import Interval
 from .basis import get_basis
@@ -15,8 +16,13 @@ from .taylor_model import TaylorModel
 # One box's Taylor model holds at most this many numbers, and one layer multiplies at most this many pairs.
 _MOST_COEFFICIENTS = 1 << 22
 _MOST_MULTIPLICATIONS = 2_000_000_000
-# A batch of about this many numbers stays in the processor's cache.
-_BATCH_COEFFICIENTS = 1 << 18
+# Larger batches fall out of the cache, and smaller ones are mostly interpreter time.
+_BATCH_COEFFICIENTS = 1 << 21
+
+
+# Once glibc has freed a block this large it keeps smaller ones for reuse. Otherwise each batch's arrays go back
+# to the system and are faulted in again, which more than doubles the time. The block is never touched.
+np.empty(30 << 20, dtype=np.uint8)
 
 
 @dataclass
@@ -70,7 +76,8 @@ class TaylorBounder:
         self._most_symbols = max(1, rows - self.basis.size)
         held = self.basis.size + 20 + min(self._most_symbols, sum(chain.symbol_count for chain in chains))
         if all(chain.folded_at is not None for chain in chains):
-            held = 6
+            held = 16
+        self.threaded = self.backend is CPU
         self.batch = int(np.clip(_BATCH_COEFFICIENTS // (held * widest), 1, 1024))
 
     def intervals(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
@@ -82,7 +89,8 @@ class TaylorBounder:
     def __call__(self, lower: Floats, upper: Floats, deadline: float) -> BoxBounds:
         backend = self.backend
         inputs = TaylorModel.of_boxes(self.basis, self._boxes(lower, upper), self._is_variable)
-        runs = [chain.run(inputs, self._most_symbols, deadline) for chain in self.chains]
+        end = self.chains[0].increasing_end if len(self.chains) == 1 else None
+        runs = [chain.run(inputs, self._most_symbols, deadline, end is None) for chain in self.chains]
         model = runs[0][0] if len(runs) == 1 else runs[0][0] - runs[1][0]
 
         def advise(outputs: np.ndarray) -> tuple[Floats, Floats]:
@@ -99,21 +107,20 @@ class TaylorBounder:
                     blame, unexplained = chain.blame(traces, seed)
                     gains[:, self.variables] += backend.host(blame).T
                     rest += backend.host(unexplained)
-            gains += REST * np.abs(rest)[:, None] * spread
+            # Error that came in through symbols, and curvature, which loosens a polynomial's range, count less.
+            gains += 0.1 * np.abs(rest)[:, None] * spread
             if self.basis.order > 1:
                 curved = slice(1 + len(self.variables), None)
-                gains[:, self.variables] += CURVE * np.abs(terms[:, curved]) @ self.basis.exponents[curved]
+                gains[:, self.variables] += 0.2 * np.abs(terms[:, curved]) @ self.basis.exponents[curved]
             usable = np.isfinite(gains).all(axis=1, keepdims=True) & gains.any(axis=1, keepdims=True)
             return np.where(usable, gains, spread), slopes
 
-        return BoxBounds(*self._host(model.bounds), advise)
+        return BoxBounds(
+            *self._host(model.bounds if end is None else end.image(model.bounds).cleaned()), advise
+        )
 
     def _boxes(self, lower: Floats, upper: Floats) -> Interval:
         return Interval(self.backend.xp, self.backend.array(lower), self.backend.array(upper))
 
     def _host(self, values: Interval) -> tuple[Floats, Floats]:
         return self.backend.host(values.lower), self.backend.host(values.upper)
-
-
-REST = 0.1
-CURVE = 0.05

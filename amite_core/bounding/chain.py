@@ -9,7 +9,7 @@ from ..backend import Array, Backend
 from ..intervals import TINY, Interval
 from ..network import Layer
 from .affine import Affine
-from .enclosures import Enclosure, TwoSlopes, tightest_enclosure
+from .enclosures import Enclosure, Smooth, TwoSlopes, tightest_enclosure
 from .folding import FoldedRelu
 from .taylor_model import TaylorModel
 
@@ -64,6 +64,17 @@ class Chain:
             for each in self.enclosures[: self._last_mixing]
         )
 
+    @property
+    def increasing_end(self) -> Enclosure | None:
+        """The output's enclosure, if the output's range follows exactly from its input's."""
+        activation, enclosure = self.layers[-1].activation, self.enclosures[-1]
+        exact = (
+            activation is not None
+            and activation.shape.increasing
+            and isinstance(enclosure, TwoSlopes | Smooth)
+        )
+        return enclosure if exact else None
+
     def intervals(self, boxes: Interval) -> Interval:
         """Plain interval arithmetic: loose, but quick at any size."""
         for affine, enclosure in zip(self.affines, self.enclosures, strict=True):
@@ -72,7 +83,7 @@ class Chain:
         return boxes
 
     def run(
-        self, model: TaylorModel, most_symbols: int, deadline: float
+        self, model: TaylorModel, most_symbols: int, deadline: float, activate_last: bool = True
     ) -> tuple[TaylorModel, list[Trace | None]]:
         traces: list[Trace | None] = [None] * len(self.layers)
         for index, (affine, enclosure) in enumerate(zip(self.affines, self.enclosures, strict=True)):
@@ -84,7 +95,7 @@ class Chain:
                 model = self._folded(model)
             else:
                 model = model.affine(affine, most_symbols if index < self._last_mixing else 0)
-            if enclosure is not None:
+            if enclosure is not None and (activate_last or index < len(self.layers) - 1):
                 model, trace = self.activate(model, enclosure)
                 traces[index] = trace if self.folded_at is None else None
         return model, traces

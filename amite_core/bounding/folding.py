@@ -38,7 +38,8 @@ class FoldedRelu:
         reach += TINY
         below, above = reach - center, reach + center
         # For any share in [0, 1], relu(v) − share·v lies in [0, gap].
-        share = xp.clip(above / (reach + reach), 0.0, 1.0)
+        reach += reach
+        share = xp.clip(above / reach, 0.0, 1.0)
         below *= share
         above *= 1 - share
         sums = xp.maximum(below, above) @ self._second

@@ -25,15 +25,15 @@ class Tightness:
     def targets(self, ceilings: Floats, witnesses: Witnesses) -> tuple[Floats, Floats]:
         """For each side, the ceiling at which a box needs no more work, and the unit of its excess."""
         peaks = witnesses.peaks
-        width = np.tile(_widths(peaks), 2)
+        width = _widths(peaks)
         allowance = 0.999 * (self.rtol * width + self.atol)
         # A side may use whatever the opposite one leaves of their shared allowance.
-        spare = allowance - np.roll(ceilings - peaks, len(peaks) // 2)
+        spare = allowance - _opposite(ceilings - peaks)
         return peaks + np.maximum(spare, allowance / 2), np.maximum(allowance, 1e-15 * width) + 1e-300
 
     def enough(self, witnesses: Witnesses) -> Floats:
         """The ceilings at which a box can never matter again."""
-        return witnesses.peaks + 0.49 * (self.rtol * np.tile(_widths(witnesses.peaks), 2) + self.atol)
+        return witnesses.peaks + 0.49 * (self.rtol * _widths(witnesses.peaks) + self.atol)
 
     def _converged(self, ceilings: Floats, peaks: Floats) -> np.ndarray:
         width = _widths(ceilings)
@@ -63,11 +63,16 @@ class Limits:
         return self.counterexample is not None
 
     def targets(self, ceilings: Floats, witnesses: Witnesses) -> tuple[Floats, Floats]:
-        return self.limits, np.tile(_widths(witnesses.peaks), 2) + 1e-9
+        return self.limits, _widths(witnesses.peaks) + 1e-9
 
     def enough(self, witnesses: Witnesses) -> Floats:
         return self.limits
 
 
+def _opposite(sides: Floats) -> Floats:
+    return np.concatenate([sides[len(sides) // 2 :], sides[: len(sides) // 2]])
+
+
 def _widths(sides: Floats) -> Floats:
-    return sides[: len(sides) // 2] + sides[len(sides) // 2 :]
+    """For each side, the width of its output."""
+    return sides + _opposite(sides)

@@ -10,15 +10,20 @@ from ..checks import Floats
 from .bounder import BoxBounds
 from .chain import OutOfTime
 from .goals import Limits, Tightness
+from .threads import map_threaded
 from .witnesses import Witnesses
 
 QUEUE_BYTES = 1 << 26
+_FEWEST_PARENTS = 64
+# A call costs about the same for any number of boxes up to this.
+_WORTH_A_CALL = 16
 _MOST_HALVINGS = 4
 _HISTORY_GROWTH = 1.1
 
 
 class Bounder(Protocol):
     batch: int
+    threaded: bool
 
     def __call__(self, lower: Floats, upper: Floats, deadline: float) -> BoxBounds: ...
 
@@ -91,12 +96,12 @@ class Search:
         ceilings = queue[:, self._ceilings]
         excess = self._excess(ceilings).max(axis=1)
         stuck = ~queue[:, self._gains].any(axis=1)
-        leaving: np.ndarray = stuck | (ceilings <= self.goal.enough(self.witnesses)).all(axis=1)
+        leaving = np.asarray(stuck | (ceilings <= self.goal.enough(self.witnesses)).all(axis=1))
         if len(queue) > self._capacity:
             leaving[np.argpartition(-excess, self._capacity // 2)[self._capacity // 2 :]] = True
         self._settled = np.maximum(self._settled, ceilings[leaving].max(axis=0, initial=-np.inf))
         chosen = np.flatnonzero((excess > 0) & ~leaving)
-        most = max(MOST, len(queue) // 8)
+        most = max(_FEWEST_PARENTS, min(self.bounder.batch, len(queue) // 2), len(queue) // 8)
         if len(chosen) > most:
             chosen = chosen[np.argpartition(-excess[chosen], most)[:most]]
         leaving[chosen] = True
@@ -108,47 +113,47 @@ class Search:
         for _ in range(_MOST_HALVINGS):
             rows = np.arange(len(boxes))
             axis = boxes[:, self._gains].argmax(axis=1)
-            boxes[rows, self._gains.start + axis] *= DECAY
+            boxes[rows, self._gains.start + axis] *= 0.4
             middle = 0.5 * boxes[rows, axis] + 0.5 * boxes[rows, self._upper.start + axis]
             middle = np.clip(middle, boxes[rows, axis], boxes[rows, self._upper.start + axis])
             boxes = np.repeat(boxes, 2, axis=0)
             boxes[2 * rows, self._upper.start + axis] = boxes[2 * rows + 1, axis] = middle
-            if 2 * len(boxes) > min(FILL, self.bounder.batch):
+            if 2 * len(boxes) > min(_WORTH_A_CALL, self.bounder.batch):
                 break
         return boxes
 
     def _bound(self, boxes: Floats) -> None:
         """Lower the boxes' ceilings in place. Any not reached in time keep their parents'."""
-        for first in range(0, len(boxes), self.bounder.batch):
-            if self._stop():
-                return
-            try:
-                self._bound_batch(boxes[first : first + self.bounder.batch])
-            except OutOfTime:
-                return
+        count = -(-len(boxes) // self.bounder.batch)
+        if self.bounder.threaded and len(boxes) > self.bounder.batch // 4 and len(boxes) > 1:
+            count += count % 2  # An even number of batches keeps two cores busy.
+        batches = np.array_split(boxes, min(count, len(boxes))) if count > 1 else [boxes]
+        found = [each for each in map_threaded(self._bound_batch, batches, self.bounder.threaded) if each]
+        # Offered only now, so that the result does not depend on the threads' timing.
+        for bounded, candidates in found:
+            self.boxes += bounded
+            if time.perf_counter() < self._deadline:
+                self.witnesses.offer(candidates)
 
-    def _bound_batch(self, boxes: Floats) -> None:
-        lower, upper = boxes[:, self._lower], boxes[:, self._upper]
-        found = self.bounder(lower, upper, self._deadline)
-        ceilings = boxes[:, self._ceilings]
-        np.fmin(ceilings, np.hstack([-found.lower, found.upper]), out=ceilings)
-        self.boxes += len(boxes)
+    @np.errstate(all="ignore")
+    def _bound_batch(self, boxes: Floats) -> tuple[int, Floats] | None:
+        """Returns how many boxes were bounded, and the points in them that may beat the witnesses."""
+        lower, upper, ceilings = boxes[:, self._lower], boxes[:, self._upper], boxes[:, self._ceilings]
+        try:
+            if self._stop():
+                return None
+            found = self.bounder(lower, upper, self._deadline)
+        except OutOfTime:
+            return None
+        np.fmin(ceilings, np.concatenate([-found.lower, found.upper], axis=1), out=ceilings)
+        if (ceilings <= self.goal.enough(self.witnesses)).all():
+            return len(boxes), lower[:0]
         excess = self._excess(ceilings)
         side, outputs = excess.argmax(axis=1), found.lower.shape[1]
         gains, slopes = found.advise(side % outputs)
         middle = 0.5 * lower + 0.5 * upper
         boxes[:, self._gains] = np.where((lower < middle) & (middle < upper), np.fmax(gains, 1e-300), 0.0)
-        promising = np.flatnonzero(excess.any(axis=1))
-        if len(promising):
-            uphill = (slopes > 0) == (side >= outputs)[:, None]
-            corners = np.where(uphill, upper, lower)[promising]
-            self.witnesses.offer(
-                np.concatenate(
-                    [corners, np.where(uphill, lower, upper)[promising[:2]], middle[promising[:8]]]
-                )
-            )
-
-
-MOST = 64
-FILL = 16
-DECAY = 0.5
+        promising, uphill = np.flatnonzero(excess.any(axis=1)), (slopes > 0) == (side >= outputs)[:, None]
+        # The corner that each slope points to; for the worst boxes, the opposite corner and the middle too.
+        tops, bottoms = np.where(uphill, upper, lower), np.where(uphill, lower, upper)
+        return len(boxes), np.concatenate([tops[promising], bottoms[promising[:2]], middle[promising[:8]]])

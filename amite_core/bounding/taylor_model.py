@@ -7,8 +7,8 @@ On each box, with its inputs scaled to t ∈ [−1, 1]ⁿ, each neuron's value i
 The εₛ are earlier remainders. All neurons share them, so they can cancel; each neuron has its own δ.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 from ..backend import Array
@@ -18,6 +18,19 @@ from .basis import Basis
 
 # A remainder below this share of its layer's largest is not worth a symbol.
 _SYMBOL_THRESHOLD = 1e-3
+
+
+class _once:
+    """``functools.cached_property`` without the lock that, in Python 3.11, all instances and threads share."""
+
+    def __init__(self, method: Callable[[Any], Any]) -> None:
+        self.method, self.__doc__ = method, method.__doc__
+
+    def __get__(self, instance: Any, owner: object = None) -> Any:
+        if instance is None:
+            return self
+        value = instance.__dict__[self.method.__name__] = self.method(instance)
+        return value
 
 
 @dataclass(slots=True)
@@ -63,21 +76,21 @@ class TaylorModel:
     def xp(self) -> Any:
         return self.basis.backend.xp
 
-    @cached_property
+    @_once
     def slack(self) -> Array:
         """How far the value can be from the polynomial."""
         return inflate(self.xp.sum(abs(self.symbols), axis=0) + self.remainder)
 
-    @cached_property
+    @_once
     def _measures(self) -> tuple[Array, Array, Array]:
         return self.basis.measure(self.polynomial)
 
-    @cached_property
+    @_once
     def variation(self) -> Array:
         """How far the value can be from the constant term."""
         return inflate(self.xp.sum(self._measures[0][1:, ...], axis=0) + self.slack)
 
-    @cached_property
+    @_once
     def size(self) -> Array:
         """At or above the sum of all |coefficients| and the remainder."""
         return (
@@ -86,7 +99,7 @@ class TaylorModel:
             else self.size_bound
         )
 
-    @cached_property
+    @_once
     def bounds(self) -> Interval:
         """The range of each neuron on each box. Never NaN."""
         _, middle, radius = self._measures

@@ -20,11 +20,13 @@ class Witnesses:
         self.peaks = np.full(2 * outputs, -np.inf)
         self.points = np.tile(0.5 * lower + 0.5 * upper, (2 * outputs, 1))
 
-    def offer(self, points: Floats) -> Floats:
-        """Keep any of these points that beats a peak. Returns their sides."""
+    def offer(self, points: Floats) -> None:
+        """Keep any of these points that beats a peak."""
+        if len(points) == 0:
+            return
         points = np.clip(points, self._lower, self._upper)
         values = self._function(points)
-        sides = np.hstack([-values, values])
+        sides = np.concatenate([-values, values], axis=1)
         sides[~np.isfinite(sides)] = -np.inf
         best = sides.argmax(axis=0)
         tops = sides.max(axis=0)
@@ -33,7 +35,6 @@ class Witnesses:
             np.where(better, tops, self.peaks),
             np.where(better[:, None], points[best], self.points),
         )
-        return sides
 
     def explore(self, count: int = _FIRST_SAMPLES) -> None:
         """Try the centre, and random points of which many lie on faces and corners."""
@@ -45,6 +46,6 @@ class Witnesses:
         """Search about the best points of these sides, at many scales at once."""
         radius = 0.5 * self._upper - 0.5 * self._lower
         scales = np.geomspace(1, 1e-3, 32)[:, None] * radius
-        for _ in range(steps if len(sides) else 0):
+        for _ in range(steps):
             moves = self._random.normal(size=(len(sides), *scales.shape)) * scales
             self.offer((self.points[sides, None, :] + moves).reshape(-1, len(radius)))

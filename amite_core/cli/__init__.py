@@ -1,6 +1,7 @@
 """The ``amite`` command. Each subcommand is a module with ``add_arguments`` and ``run``."""
 
 import argparse
+import os
 import re
 import sys
 from collections.abc import Sequence
@@ -11,7 +12,7 @@ from .. import __version__
 from ..errors import AmiteError
 
 DONE, VIOLATED, BAD_INPUT, UNDECIDED = 0, 1, 2, 3
-INTERRUPTED = 130
+INTERRUPTED, BROKEN_PIPE = 130, 141
 
 COMMANDS = {
     "bound": "prove the output range of a network over a box of inputs",
@@ -24,7 +25,8 @@ COMMANDS = {
 
 class Parser(argparse.ArgumentParser):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs | {"allow_abbrev": False})
+        kwargs["allow_abbrev"] = False  # An abbreviation would stop working once a flag is added.
+        super().__init__(*args, **kwargs)
         # argparse would take -1e-3 and -inf for options.
         self._negative_number_matcher = re.compile(r"-(\.?\d|inf|nan)", re.IGNORECASE)
 
@@ -45,6 +47,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = parser.parse_args(words)
     try:
         return module.run(arguments)
+    except BrokenPipeError:  # The reader, such as head, has seen enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return BROKEN_PIPE
     except (AmiteError, OSError) as error:
         print("amite: error:", " ".join(str(error).split()), file=sys.stderr)
         return BAD_INPUT

@@ -32,4 +32,4 @@ class Report:
 
 
 def read_runs(path: str | Path) -> pd.DataFrame:
-    return pd.read_csv(path, float_precision="round_trip")
+    return pd.read_csv(path)
