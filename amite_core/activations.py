@@ -103,7 +103,7 @@ class Activation:
         if self is relu:
             return np.maximum(x, 0.0)
         below, above = self.negative(np.minimum(x, 0), ARRAYS), self.function(np.maximum(x, 0), ARRAYS)
-        return np.where(x < 0, below, above)
+        return np.asarray(np.where(x < 0, below, above))
 
     def branch(self, side: Any) -> Formula:
         """The formula in force on the side of zero where ``side`` lies."""

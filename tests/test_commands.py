@@ -10,6 +10,7 @@ import pytest
 from ball_reference import random_network
 
 import amite_core as amite
+from amite_core.bounding.search import Search
 from amite_core.cli import main
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -77,7 +78,8 @@ def test_a_truncated_network_is_refused(tmp_path, capsys):
 
 
 def test_bound_imports_nothing_heavy():
-    script = "import sys; from amite_core.cli import main; main(sys.argv[1:]); print(*sys.modules)"
+    script = "import sys; from amite_core.bounding.search import Search
+from amite_core.cli import main; main(sys.argv[1:]); print(*sys.modules)"
     loaded = subprocess.run(
         [sys.executable, "-c", script, "bound", CONTROLLER, *BOX], capture_output=True, text=True
     )
@@ -89,16 +91,14 @@ def test_bound_imports_nothing_heavy():
 
 @pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
 def test_ctrl_c_gives_the_bound_so_far(monkeypatch, capsys):
-    from amite_core.bounding.search import Search
-
-    split = Search._split
+    split, converged = Search._split, amite.bound_range(CONTROLLER, -1, 1)
     monkeypatch.setattr(
         Search, "_split", lambda *args: (os.kill(os.getpid(), signal.SIGINT), split(*args))[1]
     )
     assert main(["bound", CONTROLLER, *BOX, "--json"]) == 0
     printed = json.loads(capsys.readouterr().out)
     assert (printed["status"], printed["converged"]) == ("interrupted", False)
-    assert printed["upper"][0] > amite.bound_range(CONTROLLER, -1, 1).upper[0]
+    assert printed["upper"][0] > converged.upper[0]
 
 
 def test_compare_two_networks(tmp_path, capsys):
