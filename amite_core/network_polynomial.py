@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import checks, monomials
 from .activations import Activation
 from .backend import Array, Backend, get_backend
+from .chebyshev import evaluate
 from .checks import Floats
 from .errors import InputError, TooLargeError, UnsupportedError
 from .multinomial_tables import check_size, multinomials
@@ -54,7 +55,7 @@ class NetworkPolynomial:
         for start in range(0, len(points), rows):
             v = backend.array(points[start : start + rows]) @ weight.T + bias
             reach = max(reach, float(backend.xp.max(backend.xp.abs(v))))
-            values = _taylor_coefficients(self.expansion.chebyshev, v / V, 1, backend)[..., 0]
+            values = evaluate(self.expansion.chebyshev.tolist(), v / V)
             result[start : start + rows] = backend.host(values @ outer.T + offset)
         if reach > V:
             warnings.warn(
@@ -165,8 +166,7 @@ def _taylor_coefficients(chebyshev: Floats, at: Array, terms: int, backend: Back
     current = previous = backend.zeros(*at.shape, terms)
     for index in range(len(chebyshev) - 1, -1, -1):
         following = at[..., None] * current
-        if terms > 1:
-            following[..., 1:] += current[..., :-1]
+        following[..., 1:] += current[..., :-1]
         following = (2.0 if index else 1.0) * following - previous
         following[..., 0] += float(chebyshev[index])
         current, previous = following, current

@@ -78,8 +78,7 @@ def test_a_truncated_network_is_refused(tmp_path, capsys):
 
 
 def test_bound_imports_nothing_heavy():
-    script = "import sys; from amite_core.bounding.search import Search
-from amite_core.cli import main; main(sys.argv[1:]); print(*sys.modules)"
+    script = "import sys; from amite_core.cli import main; main(sys.argv[1:]); print(*sys.modules)"
     loaded = subprocess.run(
         [sys.executable, "-c", script, "bound", CONTROLLER, *BOX], capture_output=True, text=True
     )

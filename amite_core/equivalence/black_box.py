@@ -11,6 +11,7 @@ from scipy import special
 
 from .. import checks, text
 from ..activations import Activation, get_activation
+from ..bounding.api import bound_range
 from ..checks import Floats
 from ..errors import InputError, TooLargeError
 from ..network import Network
@@ -70,8 +71,6 @@ def estimate_range(
     device: str = "cpu",
 ) -> RangeEstimate:
     """Replicate a network with these ``hidden`` widths, bound the replica over the box, and allow for its error."""
-    from ..bounding.api import bound_range
-
     inputs, outputs = (_columns(name, values) for name, values in (("x", x), ("y", y)))
     points, responses = measured_pairs(x, y, inputs, outputs, MIN_SAMPLES)
     low, high = checks.box(lower, upper, inputs)

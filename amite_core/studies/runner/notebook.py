@@ -19,7 +19,6 @@ THREAD_VARIABLES = (
     "OPENBLAS_NUM_THREADS",
     "MKL_NUM_THREADS",
     "VECLIB_MAXIMUM_THREADS",
-    "NUMBA_NUM_THREADS",
 )
 # A widget needs a browser. Text bars reach the terminal too.
 TEXT_PROGRESS = "--IPKernelApp.exec_lines=import tqdm.auto as _bars; _bars.tqdm = _bars.std_tqdm"
