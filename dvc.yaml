@@ -98,14 +98,21 @@ stages:
       - amite_core/bounding/cells.py
       - amite_core/bounding/chain.py
       - amite_core/bounding/enclosures.py
+      - amite_core/bounding/fit_choice.py
       - amite_core/bounding/folding.py
       - amite_core/bounding/goals.py
+      - amite_core/bounding/pairing.py
       - amite_core/bounding/result.py
       - amite_core/bounding/sampled_fit.py
+      - amite_core/bounding/saturation.py
       - amite_core/bounding/search.py
+      - amite_core/bounding/smooth.py
       - amite_core/bounding/solve.py
+      - amite_core/bounding/tabulated.py
       - amite_core/bounding/taylor_model.py
+      - amite_core/bounding/threads.py
       - amite_core/bounding/twin.py
+      - amite_core/bounding/two_slopes.py
       - amite_core/bounding/witnesses.py
       - amite_core/cli/__init__.py
       - amite_core/cli/run.py

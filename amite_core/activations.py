@@ -16,7 +16,7 @@ from . import checks
 from .errors import InputError
 from .formulas import ARRAYS, BALLS, FUNCTIONS, Formula, check_branch_free, series
 
-# Past ±TAIL_START an activation with asymptotes is within TAIL_ERROR of them, as are its first five derivatives.
+# Past ±TAIL_START an activation with asymptotes is within TAIL_ERROR of them, as are its first six derivatives.
 TAIL_START = 64.0
 TAIL_ERROR = 1e-20
 
@@ -49,6 +49,9 @@ class Shape:
     taylor_radius: float | None = None
     # The array formula's error is at most (a + b·|v|) times the error assumed of tanh (see intervals.py).
     tanh_errors: tuple[float, float] | None = None
+
+    # A name and a parameter p. Two activations of one name are within |p − p′|·|v| of each other.
+    family: tuple[str, float] | None = None
 
     @property
     def slopes(self) -> tuple[float, float]:
@@ -137,6 +140,7 @@ def _two_slopes(name: str, left: float) -> Activation:
         _shape=Shape(
             asymptotes=((left, 0.0), (1.0, 0.0)),
             piecewise_linear=True,
+            family=("two slopes", left),
             increasing=left >= 0,
             values=(0.0 if left <= 0 else -math.inf, math.inf),
         ),
@@ -154,7 +158,7 @@ def _gelu(name: str, squared_scale: Fraction) -> Activation:
         name,
         lambda v, m: v * (1 + m.erf(v * m.sqrt(m.number(squared_scale)))) / 2,
         Transform(cosine=cosine, slope=0.5),
-        _shape=Shape(asymptotes=_RAMP, taylor_radius=math.inf),
+        _shape=Shape(asymptotes=_RAMP, taylor_radius=math.inf, family=("gelu", math.sqrt(squared_scale))),
     )
 
 

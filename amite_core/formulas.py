@@ -5,6 +5,7 @@ A formula is ``lambda v, m: ...``, where ``m`` supplies the functions. The same 
 """
 
 import math
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from fractions import Fraction
@@ -107,17 +108,19 @@ def check_branch_free(formula: Formula) -> None:
 
 ARRAYS = ArrayMath()
 BALLS = BallMath()
+_PRECISION_LOCK = threading.RLock()
 
 
 @contextmanager
 def precision(bits: int, terms: int = 10) -> Iterator[None]:
-    """Set Arb's working precision and series length, which are global, for the block."""
-    before = ctx.prec, ctx.cap
-    ctx.prec, ctx.cap = bits, terms
-    try:
-        yield
-    finally:
-        ctx.prec, ctx.cap = before
+    """Set Arb's working precision and series length, for the block. They are global, so threads take turns."""
+    with _PRECISION_LOCK:
+        before = ctx.prec, ctx.cap
+        ctx.prec, ctx.cap = bits, terms
+        try:
+            yield
+        finally:
+            ctx.prec, ctx.cap = before
 
 
 def series(formula: Formula, at: arb, terms: int) -> list[arb]:

@@ -7,15 +7,27 @@ Overflow gives infinities and NaNs, which mean "unknown": ``cleaned`` turns them
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from .backend import Array
+from .errors import UnsupportedError
 
 UNIT_ROUNDOFF = 2.0**-53
-# Covers underflow, even where subnormal numbers are flushed to zero.
+# Covers underflow.
 TINY = 2.0**-500
 # The longest sum of non-negative terms whose rounding ``inflate`` covers.
 MAX_TERMS = 250_000
 # All that is assumed of the array library beyond IEEE 754: its tanh is within this many ulps.
 TANH_ULPS = 8
+
+
+def require_gradual_underflow() -> None:
+    """A subnormal weight read as zero, times a huge input, is an error that nothing here covers."""
+    if not (np.array([5e-324]) * 2.0**100).all():
+        raise UnsupportedError(
+            "this process flushes subnormal numbers to zero, which proofs cannot allow; "
+            "call torch.set_flush_denormal(False), or avoid libraries built with -ffast-math"
+        )
 
 
 def gamma(operations: int) -> float:

@@ -12,6 +12,7 @@ from . import chebyshev, checks
 from .activations import Activation
 from .backend import CPU
 from .bounding.affine import Affine
+from .bounding.api import within_limits
 from .bounding.bounder import TaylorBounder, order_for
 from .bounding.chain import Chain
 from .bounding.enclosures import Enclosure, tightest_enclosure
@@ -57,7 +58,7 @@ def replace_activations(
 
     ``timeout`` limits the searches that tighten each V and the deviation; both are proved in any case.
     """
-    original = as_network(model)
+    original = within_limits(as_network(model))
     low, high = checks.box(lower, upper, original.inputs)
     activated = sum(layer.activation is not None for layer in original.layers)
     seconds = checks.positive_number("timeout", timeout, or_zero=True) / 2
@@ -69,7 +70,9 @@ def replace_activations(
     for layer in original.layers:
         affine = Affine(layer, CPU)
         with np.errstate(all="ignore"):
-            values, distance = affine.interval(values), inflate(affine.spread(distance, distance))
+            # The new model holds the stored weights, and the original the true ones.
+            moved = distance + layer.weight_error * values.magnitude() if layer.weight_error else distance
+            values, distance = affine.interval(values), inflate(affine.spread(moved, distance))
         layers.append(replace(layer, activation=None))
         enclosures.append(None)
         if layer.activation is None:

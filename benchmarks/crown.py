@@ -1,6 +1,6 @@
 """CROWN, from the GPL package bound-propagation, as a bounder for this project's own bisection."""
 
-import time
+from collections.abc import Callable
 
 import numpy as np
 import torch
@@ -34,8 +34,8 @@ class CrownBounder:
         return found.lower.numpy(), found.upper.numpy()
 
     @torch.no_grad()
-    def __call__(self, lower: np.ndarray, upper: np.ndarray, deadline: float) -> BoxBounds:
-        if time.perf_counter() > deadline:
+    def __call__(self, lower: np.ndarray, upper: np.ndarray, expired: Callable[[], bool]) -> BoxBounds:
+        if expired():
             raise OutOfTime
         linear = self._model.crown(HyperRectangle(torch.tensor(lower), torch.tensor(upper)))
         found, (low, high) = linear.concretize(), self.intervals(lower, upper)

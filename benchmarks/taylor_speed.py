@@ -54,7 +54,7 @@ def compare(net: Network, width: float, M: int) -> dict[str, float]:
     for _ in range(3):
         start = time.perf_counter()
         inputs = TaylorModel.of_boxes(basis, Interval(np, -upper[None], upper[None]), np.eye(net.inputs))
-        batched, _ = chain.run(inputs, 10_000, math.inf)
+        batched, _ = chain.run(inputs, 10_000, lambda: False)
         batched_seconds = min(batched_seconds, time.perf_counter() - start)
     fits = [each.by_neuron() for each in chain.enclosures if each]
     start = time.perf_counter()

@@ -1,11 +1,16 @@
+from fractions import Fraction
+
 import numpy as np
 import pytest
-from ball_reference import ACTIVATIONS, assert_contains, probes, random_network
+import torch
+from ball_reference import ACTIVATIONS, FORMULAS, assert_contains, probes, random_network
+from flint import arb
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from test_bound_range import after, hard_problems
 
 import amite_core as amite
+from amite_core.activations import leaky_relu, scaled_gelu
 from amite_core.network import Layer
 from amite_core.studies.populations import seeded_network
 
@@ -97,3 +102,43 @@ def test_mismatched_networks_and_tolerances_are_refused():
         amite.bound_difference(net, random_network([3, 4, 2], "tanh"), -ONES, ONES)
     with pytest.raises(amite.InputError, match="tolerance must be"):
         amite.bound_difference(net, net, -ONES, ONES, tolerance=-1)
+
+
+def test_batch_norm_is_shown_equal_to_its_fused_copy():
+    torch.manual_seed(0)
+    linear, norm, last = (
+        torch.nn.Linear(3, 25).eval(),
+        torch.nn.BatchNorm1d(25).eval(),
+        torch.nn.Linear(25, 1),
+    )
+    norm.running_mean.normal_(), norm.running_var.uniform_(0.5, 2)
+    fused = torch.nn.utils.fusion.fuse_linear_bn_eval(linear, norm)
+    first, second = (
+        torch.nn.Sequential(*start, torch.nn.ReLU(), last).eval() for start in ([linear, norm], [fused])
+    )
+    bound = amite.bound_difference(first, second, -ONES, ONES, tolerance=1e-5, timeout=None)
+    assert (bound.verdict, bound.boxes) == ("holds", 1)
+
+
+@pytest.mark.parametrize(
+    ("name", "rounded", "formula"),
+    [
+        ("leaky_relu", leaky_relu(2.0**-7 * 1.25), lambda v: v if v > 0 else v * 1.25 / 128),
+        ("gelu", scaled_gelu(Fraction(707, 1000)), lambda v: v * (-v * 707 / arb(1000)).erfc() / 2),
+    ],
+)
+def test_activations_that_differ_by_rounding_are_paired(monkeypatch, name, rounded, formula):
+    monkeypatch.setitem(FORMULAS, rounded.name, formula)
+    net, other = (random_network([3, 8, 8, 1], each) for each in (name, rounded))
+    bound = amite.bound_difference(net, other, -ONES, ONES, timeout=None, stop=after(1))
+    assert bound.upper - bound.lower < 0.02
+    assert_contains(bound, probes(bound, -ONES, ONES), net, other)
+
+
+@pytest.mark.parametrize("name", ["tanh", "gelu", "atan"])
+@pytest.mark.parametrize("shift", [1e-9, 0.05, 1.0])
+def test_a_chords_slope_is_enclosed_on_a_narrow_box(name, shift):
+    net, other = (amite.Network([[[1.0]], [[1.0]]], [[bias], None], ACTIVATIONS[name]) for bias in (shift, 0))
+    for x in (-0.5, 0.3, 2.0, 100.0):
+        bound = amite.bound_difference(net, other, [x], [x + 1e-6], timeout=None, stop=after(1))
+        assert_contains(bound, [[x], [x + 1e-6]], net, other)

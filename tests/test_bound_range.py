@@ -2,6 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
+import torch
 from ball_reference import ACTIVATIONS, assert_contains, probes, random_network
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -15,9 +16,12 @@ ONES = np.ones(3)
 
 
 def after(calls):
-    """A ``stop`` that ends the search after a fixed amount of work, whatever the machine's speed."""
+    """A ``stop`` that ends the search after a fixed amount of work, whatever the machine's speed.
+
+    It is asked at each layer, so ``calls`` is about the number of batches.
+    """
     counter = itertools.count()
-    return lambda: next(counter) >= calls
+    return lambda: next(counter) >= 4 * calls
 
 
 @st.composite
@@ -209,3 +213,35 @@ def test_the_reference_cases_are_bounded_soundly(shared_networks):
         # The references are float64 evaluations.
         assert (bound.lower <= case.attained_lower + 1e-13).all(), case.name
         assert (bound.upper >= case.attained_upper - 1e-13).all(), case.name
+
+
+def test_a_saturated_controller_holds_its_own_limits():
+    scaled = amite.Network([[[30.0, 30.0]], [[2.0]]], activations="tanh")
+    clipped = torch.nn.Sequential(torch.nn.Linear(2, 1), torch.nn.Hardtanh(-2, 2))
+    torch.nn.init.constant_(clipped[0].weight, 30.0)
+    for net in (scaled, clipped):
+        assert amite.bound_range(net, -1, 1, within=(-2, 2)).verdict == "holds"
+    # 0.1 + 0.2 is just above the float 0.3, which is what float64 reaches at most.
+    tight = amite.Network([[[50.0]], [[0.1]]], [None, [0.2]], "tanh")
+    assert amite.bound_range(tight, -1, 1, within=(-1, 0.3)).verdict == "violated"
+
+
+def test_a_limit_on_the_exact_extreme_stalls():
+    net = amite.Network([[[0.1, 0.7]]], None, [None])
+    bound = amite.bound_range(net, 0, [0, 1], within=(-1, 0.7), timeout=None)
+    assert (bound.verdict, bound.status) == ("undecided", "stalled")
+
+
+def test_a_folded_layer_keeps_subnormal_weights():
+    net = amite.Network([np.full((256, 1), 1e300), np.full((1, 256), 5e-324)], None, "relu")
+    assert_contains(amite.bound_range(net, [-1], [1], stop=after(2)), [[1.0]], net)
+
+
+def test_flushing_subnormals_is_refused():
+    if not torch.set_flush_denormal(True):
+        pytest.skip("this processor cannot flush")
+    try:
+        with pytest.raises(amite.UnsupportedError, match="subnormal"):
+            amite.bound_range(amite.Network([[[1.0]]]), 0, 1)
+    finally:
+        torch.set_flush_denormal(False)

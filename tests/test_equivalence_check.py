@@ -213,3 +213,11 @@ def test_the_example_file_is_its_scripts_output_and_is_within_tolerance():
     x, y = amite.load_measurements(examples / "measurements.csv", 2, 1)
     result = check_equivalence(examples / "controller.onnx", x, y, tolerance=0.01, lower=-1, upper=1)
     assert result.verdict == "equivalent"
+
+
+def test_stimuli_outside_the_box_do_not_dilute_a_deviation_inside_it():
+    net, random = amite.Network([[[1.0, 2.0]]]), np.random.default_rng(0)
+    x = np.vstack([random.uniform(-0.1, 0.1, (200, 2)), random.uniform(-1, 1, (20_000, 2))])
+    y = net(x) + 0.5 * (np.abs(x).max(axis=1, keepdims=True) <= 0.1)
+    result = amite.check_equivalence(net, x, y, tolerance=0.1, lower=-0.1, upper=0.1)
+    assert result.verdict == "different" and result.rms_residual == pytest.approx([0.5])

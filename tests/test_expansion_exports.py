@@ -1,13 +1,16 @@
 import json
+import sys
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 import torch
-from ball_reference import ATAN, NAMES, random_network
+from ball_reference import ATAN, NAMES, exact, random_network
 
 import amite_core as amite
+from amite_core.network import Layer
 
 V_GRID = np.linspace(-2, 3, 11)
 STORED = Path(__file__).parent / "stored" / "expansion_v1.json"
@@ -94,3 +97,36 @@ def test_the_original_model_is_left_alone_and_max_error_is_met():
     assert isinstance(model[1], torch.nn.Tanh) and model[0].weight.dtype == torch.float32
     assert result.deviation[0] <= 1.001e-5 * model[2].weight.abs().sum()
     assert result.model(torch.zeros(4, 3)).shape == (4, 1)
+
+
+def test_an_own_activation_is_never_taken_for_a_built_in_one(tmp_path):
+    amite.expand(replace(ATAN, name="tanh"), 3, 1.0).to_json(tmp_path / "e.json")
+    with pytest.raises(amite.InputError, match="one of your own"):
+        amite.load_expansion(tmp_path / "e.json")
+
+
+def test_a_polynomial_model_allows_for_weights_that_were_rounded():
+    # The original divides by 3 and 5, so its output is exactly zero; the copy multiplies by rounded reciprocals.
+    layers = [
+        Layer(1 / np.array([3.0, 5.0]), np.zeros(2), weight_error=2.0**-53),
+        *amite.Network([[[1, -1]]], None, ["tanh"]).layers,
+    ]
+    point = [3e9, 5e9]
+    result = amite.replace_activations(amite.Network._from_layers(layers), point, point, 12, timeout=0.2)
+    assert result.deviation[0] >= abs(exact(layers[0].weight) @ exact(np.array([3e9, -5e9]))) > 1e-8
+
+
+def test_threads_do_not_change_each_others_precision():
+    e, v = amite.expand("tanh", 60, 20.0), np.linspace(-20, 20, 9)
+    jobs = [
+        lambda: replace(e)(v),
+        *(lambda V=V: amite.expand("tanh", 3, V).error_bound() for V in (1.01, 1.02)),
+    ] * 6
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(1e-5)
+    try:
+        with ThreadPoolExecutor(3) as pool:
+            results = list(pool.map(lambda job: job(), jobs))
+    finally:
+        sys.setswitchinterval(interval)
+    assert all((values == e(v)).all() for values in results[::3])

@@ -80,9 +80,9 @@ def test_the_declared_asymptotes_hold(activation):
     with precision(BITS):
         for side, (slope, intercept) in zip((-1, 1), activation.shape.asymptotes, strict=True):
             for v in side * TAIL_START * np.array([1, 1.1, 2, 100]):
-                terms = series(activation.branch(v), arb(v), 6)
-                line = [slope * arb(v) + intercept, slope, 0, 0, 0, 0]
-                assert all(120 * abs(a - b) < TAIL_ERROR for a, b in zip(terms, line, strict=True))
+                terms = series(activation.branch(v), arb(v), 7)
+                line = [slope * arb(v) + intercept, slope, 0, 0, 0, 0, 0]
+                assert all(720 * abs(a - b) < TAIL_ERROR for a, b in zip(terms, line, strict=True))
 
 
 @pytest.mark.parametrize("name", FORMULAS)

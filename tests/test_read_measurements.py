@@ -188,3 +188,19 @@ def test_what_pandas_writes_comes_back_bit_for_bit(load):
         assert load(frame.to_csv(sep=marks[0], decimal=marks[1], header=header, index=False)) == rows
 
     check()
+
+
+@pytest.mark.parametrize(
+    ("top", "bottom", "message"),
+    [
+        ("", "Mean,0.5,0.5,0.5\nStd dev,0.1,0.1,0.1\n", "row 10 .*summary"),
+        ("", "Grand Total,4,4,4\n", "row 10 .*summary"),
+        ("r0,0.1,0.2,\nr0,0.1,0.3,\n-,-,-,-\n", "", "row 2, .*empty"),
+        ("r0,0.1,0.2,OVL\nOVL,OVL,OVL,OVL\n", "", "row 2, .*OVL"),
+    ],
+)
+def test_summaries_and_damaged_first_rows_are_not_passed_over(tmp_path, top, bottom, message):
+    rows = "".join(f"r{i},0.{i},0.{i}5,1.{i}\n" for i in range(1, 9))
+    (tmp_path / "m.csv").write_text(f"run,a,b,c\n{top}{rows}{bottom}")
+    with pytest.raises(InputError, match=message):
+        load_measurements(tmp_path / "m.csv", 2, 1)

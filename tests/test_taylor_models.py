@@ -151,7 +151,7 @@ def test_a_folded_relu_layer_encloses_the_network(width):
     inputs = TaylorModel.of_boxes(get_basis(2, 1, CPU), boxes, np.eye(2))
     (w1, b1), (w2, b2) = ((exact(layer.weight), exact(layer.bias)) for layer in net.layers)
     assert_encloses(
-        chain.run(inputs, 10, np.inf)[0], lambda t: w2 @ np.maximum(w1 @ value(inputs, t) + b1, 0) + b2
+        chain.run(inputs, 10, lambda: False)[0], lambda t: w2 @ np.maximum(w1 @ value(inputs, t) + b1, 0) + b2
     )
 
 

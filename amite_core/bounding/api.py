@@ -15,9 +15,10 @@ from ..network import Network, as_network
 from .bounder import TaylorBounder, order_for
 from .chain import Chain
 from .goals import Tightness
+from .pairing import paired
 from .result import RangeBound
 from .solve import Problem
-from .twin import TwinChain, are_twins
+from .twin import TwinChain
 
 METHODS = ("auto", "amite", "taylor")
 MAX_INPUTS = 10_000
@@ -93,12 +94,13 @@ def bound_difference(
     problem = make_problem([net, other], lower, upper, rtol, atol, timeout, within, stop)
     backend, (first, second) = get_backend(device), problem.networks
     with np.errstate(all="ignore"):
+        pairs = paired(first, second)
         chains: list[Chain] = (
-            [TwinChain(first, second, backend)]
-            if are_twins(first, second)
+            [TwinChain((first, second), pairs, backend)]
+            if pairs
             else [Chain(each.layers, backend, fold=True) for each in (first, second)]
         )
-    order = order_for(chains, problem.lower, problem.upper, fine=True)
+    order = order_for(chains, problem.lower, problem.upper, fine=not pairs or rtol < 1e-3)
     return problem.solve(TaylorBounder(chains, problem.lower, problem.upper, order), "auto")
 
 
@@ -112,7 +114,7 @@ def make_problem(
     within: tuple[ArrayLike, ArrayLike] | None = None,
     stop: Callable[[], bool] | None = None,
 ) -> Problem:
-    networks = [_within_limits(as_network(net)) for net in nets]
+    networks = [within_limits(as_network(net)) for net in nets]
     sizes = [(network.inputs, network.outputs) for network in networks]
     if sizes[0] != sizes[-1]:
         raise InputError(f"the networks must have the same (inputs, outputs), not {sizes[0]} and {sizes[-1]}")
@@ -130,7 +132,7 @@ def make_problem(
     )
 
 
-def _within_limits(network: Network) -> Network:
+def within_limits(network: Network) -> Network:
     for name, size, limit in (
         ("inputs", network.inputs, MAX_INPUTS),
         ("outputs", network.outputs, MAX_OUTPUTS),

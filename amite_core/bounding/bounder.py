@@ -86,11 +86,11 @@ class TaylorBounder:
         total = ranges[0] if len(ranges) == 1 else ranges[0] - ranges[1]
         return self._host(total.cleaned())
 
-    def __call__(self, lower: Floats, upper: Floats, deadline: float) -> BoxBounds:
+    def __call__(self, lower: Floats, upper: Floats, expired: Callable[[], bool]) -> BoxBounds:
         backend = self.backend
         inputs = TaylorModel.of_boxes(self.basis, self._boxes(lower, upper), self._is_variable)
         end = self.chains[0].increasing_end if len(self.chains) == 1 else None
-        runs = [chain.run(inputs, self._most_symbols, deadline, end is None) for chain in self.chains]
+        runs = [chain.run(inputs, self._most_symbols, expired, end is None) for chain in self.chains]
         model = runs[0][0] if len(runs) == 1 else runs[0][0] - runs[1][0]
 
         def advise(outputs: np.ndarray) -> tuple[Floats, Floats]:

@@ -14,6 +14,7 @@ from ..formulas import precision, series
 from ..intervals import Interval, gamma, inflate
 
 _TERMS = 12
+UNKNOWN = np.array([[-np.inf, np.inf]] * 2)
 
 
 @dataclass(frozen=True)
@@ -84,12 +85,17 @@ class Cells:
             self.knots, mine - theirs, inflate(my_errors + their_errors + gamma(1) * np.abs(mine - theirs))
         )
 
+    def derivative(self) -> "Cells":
+        factors = np.arange(1, self.values.shape[1]) / self.geometry[1][:, None]
+        values = self.values[:, 1:] * factors
+        return Cells(self.knots, values, inflate(self.errors[:, 1:] * factors + gamma(3) * np.abs(values)))
+
     def derivative_range(self, order: int) -> Interval:
         """On each cell; order zero gives the values."""
         factors = np.array(
             [math.perm(k, order) for k in range(order, self.values.shape[1])], dtype=np.float64
         )
-        scale = self.geometry[1] ** order
+        scale = math.prod([self.geometry[1]] * order)
         middle = self.values[:, order] * factors[0] / scale
         radius = (
             np.abs(self.values[:, order + 1 :]) @ factors[1:] + self.errors[:, order:] @ factors

@@ -1,7 +1,6 @@
 """Carrying a Taylor model through a network's layers."""
 
-import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from ..activations import relu
@@ -9,16 +8,18 @@ from ..backend import Array, Backend
 from ..intervals import TINY, Interval
 from ..network import Layer
 from .affine import Affine
-from .enclosures import Enclosure, Smooth, TwoSlopes, tightest_enclosure
+from .enclosures import Enclosure, tightest_enclosure
 from .folding import FoldedRelu
+from .smooth import Smooth
 from .taylor_model import TaylorModel
+from .two_slopes import TwoSlopes
 
 _FOLD_FROM_WIDTH = 256
 _MOST_FOLDED_PATHS = 256
 
 
 class OutOfTime(Exception):
-    """The deadline passed between two layers."""
+    """The search was stopped between two layers."""
 
 
 @dataclass(slots=True)
@@ -40,6 +41,7 @@ class Chain:
         backend: Backend,
         enclosures: Sequence[Enclosure | None] | None = None,
         fold: bool = False,
+        affines: Sequence[Affine] | None = None,
     ) -> None:
         """``fold`` makes boxes cheaper and their bounds looser, where the network allows it."""
         self.backend, self.layers = backend, layers
@@ -47,7 +49,7 @@ class Chain:
             None if layer.activation is None else tightest_enclosure(layer.activation, backend)
             for layer in layers
         ]
-        self.affines = [Affine(layer, backend) for layer in layers]
+        self.affines = affines or [Affine(layer, backend) for layer in layers]
         mixing = [index for index, layer in enumerate(layers) if not layer.elementwise and layer.inputs > 1]
         # A symbol can cancel only where a later layer mixes neurons again.
         self._last_mixing = max(mixing, default=0)
@@ -67,13 +69,13 @@ class Chain:
     @property
     def increasing_end(self) -> Enclosure | None:
         """The output's enclosure, if the output's range follows exactly from its input's."""
-        activation, enclosure = self.layers[-1].activation, self.enclosures[-1]
-        exact = (
-            activation is not None
-            and activation.shape.increasing
-            and isinstance(enclosure, TwoSlopes | Smooth)
-        )
-        return enclosure if exact else None
+        activation = self.layers[-1].activation
+        return self.exact_enclosure(-1) if activation is not None and activation.shape.increasing else None
+
+    def exact_enclosure(self, index: int) -> TwoSlopes | Smooth | None:
+        """The layer's enclosure, if it is of the activation itself and not of a polynomial for it."""
+        enclosure = self.enclosures[index]
+        return enclosure if isinstance(enclosure, TwoSlopes | Smooth) else None
 
     def intervals(self, boxes: Interval) -> Interval:
         """Plain interval arithmetic: loose, but quick at any size."""
@@ -83,11 +85,11 @@ class Chain:
         return boxes
 
     def run(
-        self, model: TaylorModel, most_symbols: int, deadline: float, activate_last: bool = True
+        self, model: TaylorModel, most_symbols: int, expired: Callable[[], bool], activate_last: bool = True
     ) -> tuple[TaylorModel, list[Trace | None]]:
         traces: list[Trace | None] = [None] * len(self.layers)
         for index, (affine, enclosure) in enumerate(zip(self.affines, self.enclosures, strict=True)):
-            if time.perf_counter() > deadline:
+            if expired():
                 raise OutOfTime
             if index == self.folded_at:
                 continue
@@ -96,11 +98,13 @@ class Chain:
             else:
                 model = model.affine(affine, most_symbols if index < self._last_mixing else 0)
             if enclosure is not None and (activate_last or index < len(self.layers) - 1):
-                model, trace = self.activate(model, enclosure)
+                model, trace = self.activate(model, index)
                 traces[index] = trace if self.folded_at is None else None
         return model, traces
 
-    def activate(self, model: TaylorModel, enclosure: Enclosure) -> tuple[TaylorModel, Trace]:
+    def activate(self, model: TaylorModel, index: int) -> tuple[TaylorModel, Trace]:
+        enclosure = self.enclosures[index]
+        assert enclosure is not None
         fit = enclosure.fit(model)
         result = model.compose(fit, enclosure.image(model.bounds))
         slope = fit.coefficients[1] / fit.scale

@@ -21,7 +21,7 @@ class FoldedRelu:
         paths = (first[:, :, None] * narrow.weight.T[:, None, :]).reshape(wide.outputs, -1)
         self._first, self._first_size = backend.array(first.T.copy()), backend.array(np.abs(first.T).copy())
         self._paths = backend.array(paths)
-        self._second = backend.array(0.5 * np.vstack([narrow.weight, np.abs(narrow.weight)]).T)
+        self._second = backend.array(np.vstack([narrow.weight, np.abs(narrow.weight)]).T)
         self._bias = backend.array(narrow.bias)
         self._first_error = gamma(wide.inputs + 4) + wide.weight_error
         self._error = gamma(wide.inputs + wide.outputs + 16) + 2 * (wide.weight_error + narrow.weight_error)
@@ -42,7 +42,7 @@ class FoldedRelu:
         share = xp.clip(above / reach, 0.0, 1.0)
         below *= share
         above *= 1 - share
-        sums = xp.maximum(below, above) @ self._second
+        sums = 0.5 * (xp.maximum(below, above) @ self._second)
         level, error = sums[:, :outputs], sums[:, outputs:]
         slopes = xp.reshape(share @ self._paths, (share.shape[0], -1, outputs))
         by_box = xp.permute_dims(model.polynomial, (1, 0, 2)) @ slopes[:, :-1, :]

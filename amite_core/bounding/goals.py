@@ -63,7 +63,10 @@ class Limits:
         return self.counterexample is not None
 
     def targets(self, ceilings: Floats, witnesses: Witnesses) -> tuple[Floats, Floats]:
-        return self.limits, _widths(witnesses.peaks) + 1e-9
+        peaks = witnesses.peaks
+        # A ceiling within rounding of a value attained can come down no further, wherever the limit is.
+        floor = peaks + 1e-13 * (np.abs(peaks) + _widths(peaks))
+        return np.fmax(self.limits, floor), _widths(peaks) + 1e-9
 
     def enough(self, witnesses: Witnesses) -> Floats:
         return self.limits

@@ -16,10 +16,10 @@ from ..expansions.api import V_RANGE, checked_terms, expand
 from ..expansions.taylor_series import taylor_chebyshev
 from ..intervals import Interval, gamma, inflate
 from ..network import Network
-from .cells import Cells, Grid, RangeTable
+from .cells import Cells
 from .chain import Chain
-from .enclosures import UNKNOWN, best_sampled_fit
-from .sampled_fit import Samples
+from .fit_choice import best_sampled_fit
+from .tabulated import Tabulated
 from .taylor_model import LocalFit, TaylorModel
 
 _CELLS = 128
@@ -37,27 +37,20 @@ class PolynomialEnclosure:
     def __init__(
         self, coefficients: Floats, V: float, activation: Activation | None, backend: Backend
     ) -> None:
-        self.V, self.backend = V, backend
+        self.V = V
         self._coefficients = coefficients.tolist()
         self._rounding = chebyshev.evaluation_error(coefficients)
         knots = V * np.linspace(-1, 1, _CELLS + 1)
         cells = Cells.of_chebyshev(coefficients, V, knots)
-        self._grid = Grid(knots, backend)
-        self._slopes = RangeTable(cells.derivative_range(1), UNKNOWN, backend)
-        self._fifth = RangeTable(cells.derivative_range(5), UNKNOWN, backend)
+        self._table = Tabulated(cells, None, backend)
         self._error = None
         if activation is not None:
             error = Cells.of_activation(activation, knots).minus(cells.values, cells.errors)
-            self._error = RangeTable(error.derivative_range(0), UNKNOWN, backend)
+            self._error = self._table.table(error.derivative_range(0), None)
 
     def fit(self, model: TaylorModel) -> LocalFit:
-        return self.fit_on(model, model.bounds)
-
-    def fit_on(self, model: TaylorModel, values: Interval) -> LocalFit:
-        middle, radius = values.mid_rad()
-        runs = self._grid.runs(Interval.around(model.xp, middle, radius))
-        slope, fifth = self._slopes.magnitude(runs), self._fifth.magnitude(runs)
-        fit = best_sampled_fit(model, Samples(self.backend, middle, radius, self._evaluate, slope, fifth))
+        samples, runs = self._table.samples(model.bounds, self._evaluate)
+        fit = best_sampled_fit(model, samples)
         if self._error is not None:
             level, spread = self._error.hull(runs).mid_rad()
             fit.coefficients[0] = fit.coefficients[0] + level

@@ -10,7 +10,7 @@ from .. import text
 from ..checks import Floats
 
 _REMEDIES = {
-    "timeout": "The time ran out: raise the timeout, loosen rtol or narrow the box.",
+    "timeout": "The time ran out: raise the timeout, narrow the box, or loosen rtol or the limits.",
     "interrupted": "It was interrupted: run it for longer.",
     "undivided": "The box was not divided: turn bisection on.",
     "stalled": "Rounding or the memory limit stopped further progress: loosen rtol, atol or the limits.",

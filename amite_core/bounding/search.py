@@ -25,7 +25,7 @@ class Bounder(Protocol):
     batch: int
     threaded: bool
 
-    def __call__(self, lower: Floats, upper: Floats, deadline: float) -> BoxBounds: ...
+    def __call__(self, lower: Floats, upper: Floats, expired: Callable[[], bool]) -> BoxBounds: ...
 
     def intervals(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]: ...
 
@@ -34,13 +34,20 @@ class Search:
     """The queue has a row per box: its lower corner, upper corner, gain from halving each input, and ceilings."""
 
     def __init__(
-        self, bounder: Bounder, witnesses: Witnesses, goal: Tightness | Limits, lower: Floats, upper: Floats
+        self,
+        bounder: Bounder,
+        witnesses: Witnesses,
+        goal: Tightness | Limits,
+        lower: Floats,
+        upper: Floats,
+        ceilings: Floats,
     ) -> None:
         self.bounder, self.witnesses, self.goal = bounder, witnesses, goal
+        """``ceilings`` are those known beforehand."""
         n = len(lower)
         self._lower, self._upper = slice(0, n), slice(n, 2 * n)
         self._gains, self._ceilings = slice(2 * n, 3 * n), slice(3 * n, None)
-        self._queue = np.concatenate([lower, upper, np.ones(n), np.full_like(witnesses.peaks, np.inf)])[None]
+        self._queue = np.concatenate([lower, upper, np.ones(n), ceilings])[None]
         self._capacity = max(64, QUEUE_BYTES // self._queue.nbytes)
         # The ceilings of the boxes that have left the queue.
         self._settled = np.full_like(witnesses.peaks, -np.inf)
@@ -50,12 +57,12 @@ class Search:
 
     def run(self, start: float, deadline: float, bisect: bool, stop: Callable[[], bool]) -> str:
         """Returns why it ended."""
-        self._deadline, self._stop = deadline, stop
+        self._deadline, self._expired = deadline, lambda: stop() or time.perf_counter() > deadline
         self.witnesses.explore()
         self._bound(self._queue)
         if self.boxes == 0:
             low, high = self.bounder.intervals(self._queue[:, self._lower], self._queue[:, self._upper])
-            self._queue[:, self._ceilings] = np.hstack([-low, high])
+            self._queue[:, self._ceilings] = np.fmin(self.ceilings, np.hstack([-low, high]))
         rounds = 0
         while True:
             now = time.perf_counter()
@@ -140,9 +147,7 @@ class Search:
         """Returns how many boxes were bounded, and the points in them that may beat the witnesses."""
         lower, upper, ceilings = boxes[:, self._lower], boxes[:, self._upper], boxes[:, self._ceilings]
         try:
-            if self._stop():
-                return None
-            found = self.bounder(lower, upper, self._deadline)
+            found = self.bounder(lower, upper, self._expired)
         except OutOfTime:
             return None
         np.fmin(ceilings, np.concatenate([-found.lower, found.upper], axis=1), out=ceilings)

@@ -8,10 +8,12 @@ import numpy as np
 
 from ..checks import Floats
 from ..formulas import precision
+from ..intervals import require_gradual_underflow
 from ..network import Network
 from . import balls
 from .goals import Limits, Tightness
 from .result import RangeBound
+from .saturation import saturation_limits
 from .search import Bounder, Search
 from .witnesses import Witnesses
 
@@ -35,9 +37,14 @@ class Problem:
         return first - others[0] if others else first
 
     def solve(self, bounder: Bounder, method: str) -> RangeBound:
+        require_gradual_underflow()
         witnesses = Witnesses(self.evaluate, self.lower, self.upper, self.networks[0].outputs)
         limits = self.within and Limits(np.concatenate([-self.within[0], self.within[1]]), self._exceeds)
-        search = Search(bounder, witnesses, limits or self.tightness, self.lower, self.upper)
+        ceilings = np.full_like(witnesses.peaks, np.inf)
+        if limits and len(self.networks) == 1:
+            low, high = saturation_limits(self.networks[0])
+            ceilings = np.concatenate([-low, high])
+        search = Search(bounder, witnesses, limits or self.tightness, self.lower, self.upper, ceilings)
         with np.errstate(all="ignore"):
             status = search.run(
                 self.start, self.start + self.timeout, self.bisect, self.stop or (lambda: False)

@@ -169,20 +169,34 @@ class TaylorModel:
             operations = 4 * degree * (self.basis.size + 8)
             scaled = self.polynomial / fit.scale
             norms = self._measures[0] / fit.scale
-            power = scaled
+            power, whole = scaled, variation
             for k, kept in enumerate(
                 _kept_norms([norms[d, ...] for d in range(norms.shape[0])], degree), start=2
             ):
                 if k <= self.basis.order:
                     power = self.basis.multiply(power, scaled, lowest=k - 1)
                     polynomial += power * shifted[k]
-                remainder += abs(shifted[k]) * (variation**k - kept)
+                whole = whole * variation
+                remainder += abs(shifted[k]) * (whole - kept)
         polynomial[0, ...] = shifted[0]
         constant = abs(fit.coefficients[0])
         remainder = inflate(remainder + gamma(operations) * size + gamma(2 * degree) * constant)
         total = inflate(size + constant + remainder)
         return TaylorModel(
             self.basis, polynomial, self.symbols * slope, remainder, image, self.lineage, total
+        )
+
+    def best_of(self, other: "TaylorModel") -> "TaylorModel":
+        """Of two models of the same values, each neuron's with the smaller remainder."""
+        if self.lineage is not other.lineage:
+            raise ValueError("the two models must share their symbols")
+        mine = self.remainder < other.remainder
+        polynomial, symbols, remainder = (
+            self.xp.where(mine, getattr(self, name), getattr(other, name))
+            for name in ("polynomial", "symbols", "remainder")
+        )
+        return TaylorModel(
+            self.basis, polynomial, symbols, remainder, self.known.intersect(other.known), self.lineage
         )
 
     def __neg__(self) -> "TaylorModel":

@@ -34,8 +34,7 @@ class Parser(argparse.ArgumentParser):
         self.exit(BAD_INPUT, f"amite: error: {message} (see {self.prog} --help)\n")
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    words = list(sys.argv[1:] if argv is None else argv)
+def _dispatch(words: list[str]) -> int:
     parser = Parser(prog="amite", epilog="Exit codes: 0 done or holds, 1 violated, 2 bad input, 3 undecided.")
     parser.add_argument("--version", action="version", version=f"amite-core {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
@@ -45,8 +44,12 @@ def main(argv: Sequence[str] | None = None) -> int:
             module = import_module(f"{__name__}.{name}")
             module.add_arguments(command)
     arguments = parser.parse_args(words)
+    return module.run(arguments)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
     try:
-        return module.run(arguments)
+        return _dispatch(list(sys.argv[1:] if argv is None else argv))
     except BrokenPipeError:  # The reader, such as head, has seen enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return BROKEN_PIPE

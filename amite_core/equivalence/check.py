@@ -10,7 +10,7 @@ from .. import checks, text
 from ..checks import Floats
 from ..errors import InputError, TooLargeError
 from ..network import Network, as_network
-from .coverage import coverage
+from .coverage import coverage, in_box
 from .residuals import examine
 from .result import EquivalenceResult
 from .stimuli import neighbour_order
@@ -37,7 +37,7 @@ def check_equivalence(
 
     Without a ``tolerance``, any real deviation is "different" and nothing is "equivalent". With one (an RMS, for
     all outputs or for each), the verdict says on which side of it the deviation is shown to be. With a box
-    ``lower``, ``upper``, "equivalent" also needs the stimuli to cover it. ``method="paper"`` is the paper's η test.
+    ``lower``, ``upper``, "equivalent" also needs the stimuli to cover it, and only those inside it count. ``method="paper"`` is the paper's η test.
     """
     net = as_network(net)
     method = checks.choice("method", method, ("residual", "paper"))
@@ -48,6 +48,12 @@ def check_equivalence(
     if (lower is None) != (upper is None):
         raise InputError("a box needs both lower and upper; give both or neither")
     box = None if lower is None or upper is None else checks.box(lower, upper, net.inputs)
+    covered = None if box is None else coverage(points, *box, seed)
+    scant = False
+    if box is not None:  # Stimuli elsewhere would dilute a deviation inside the box.
+        inside = in_box(points, *box)
+        scant = bool(inside.sum() < MIN_SAMPLES)
+        points, responses = (points, responses) if scant else (points[inside], responses[inside])
     if method == "residual":
         limits = None if tolerance is None else _tolerances(tolerance, net.outputs)
         result = _residual_test(net, points, responses, float(false_alarm_rate), limits)
@@ -55,13 +61,19 @@ def check_equivalence(
         raise InputError("the paper's method has no tolerance or false-alarm rate; use the default method")
     else:
         result = _paper_test(net, points, responses, seed)
-    if box is None:
+    if covered is None:
         return result
-    covered = coverage(points, *box, seed)
-    verdict = "inconclusive" if covered.uncovered and result.verdict == "equivalent" else result.verdict
-    return replace(
-        result, verdict=verdict, uncovered=covered.uncovered, notes=(*result.notes, *covered.notes())
+    verdict = (
+        "inconclusive" if (covered.uncovered or scant) and result.verdict == "equivalent" else result.verdict
     )
+    notes = [*result.notes, *covered.notes()]
+    if scant:
+        notes.append(
+            f"Fewer than {MIN_SAMPLES} stimuli lie inside the box, so all were used. Measure more inside it."
+        )
+    elif covered.outside:
+        notes.append("Only the stimuli inside the box were tested.")
+    return replace(result, verdict=verdict, uncovered=covered.uncovered, notes=tuple(notes))
 
 
 def measured_pairs(

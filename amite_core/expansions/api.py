@@ -120,13 +120,19 @@ def load_expansion(path: str | Path, activation: Activation | None = None) -> Ex
         if stored["format"] != export.FORMAT_NAME:
             raise InputError(f"its format is {stored['format']!r}")
         if stored["version"] != export.FORMAT_VERSION:
-            raise InputError(f"it has format version {stored['version']!r}; upgrade amite-core")
+            raise InputError(
+                f"its version is {stored['version']!r}, and only the number 1 is known; upgrade amite-core"
+            )
         M, V, center, digits = _checked(stored["M"], stored["V"], stored["center"], stored["digits"])
         coefficients = tuple(Decimal(text) for text in stored["precise_coefficients"])
         if not max(2, 2 * M + 1) <= len(coefficients) <= 2 * M + 2 or not all(
             map(Decimal.is_finite, coefficients)
         ):
             raise InputError(f"its coefficients are not the finite ones of an expansion with M = {M}")
+        if activation is None and not stored["built_in"]:
+            raise InputError(
+                f"its activation, {stored['activation']!r}, is one of your own; pass it as activation="
+            )
         return Expansion(
             get_activation(activation or stored["activation"]), M, V, center, digits, coefficients
         )

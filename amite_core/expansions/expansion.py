@@ -101,7 +101,7 @@ class Expansion:
         return extreme(-1), extreme(1)
 
     def error_bound(self) -> ErrorBound:
-        """A proved enclosure of the error on the domain, within 1% of its true extremes."""
+        """A proved enclosure of the error on the domain, within 1% of its true extremes (docs/proofs.md)."""
         return self._error_bound
 
     def to_numpy(self) -> np.polynomial.Chebyshev:

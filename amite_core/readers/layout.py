@@ -63,13 +63,32 @@ def _top(head: list[Row], whole: int, typical: frozenset[int]) -> tuple[int, lis
             _STAMP.match(str(a)) and _STAMP.match(str(b)) for a, b in zip(cells, head[whole][1], strict=False)
         )
         if any(map(is_number, under)) or (under and all(map(is_reading, under))) or stamped:
-            if header:
+            if header and not _is_damaged_sample(head, at, whole, typical):
                 break
+            header = []
             start = start if is_comment(cells) else at
         elif 2 * len(under) > len(typical) and len(cells) > max(typical):
             start = start if header else at + 1
             header.insert(0, cells)
     return start, header
+
+
+def _is_damaged_sample(head: list[Row], at: int, whole: int, typical: frozenset[int]) -> bool:
+    """For a row with numbers above a seeming header: it is no title if it is full width and under another header."""
+
+    def is_full(cells: Sequence[Cell]) -> bool:
+        return len(cells) == len(head[whole][1]) and not is_comment(cells)
+
+    def is_names(cells: Sequence[Cell]) -> bool:
+        return is_full(cells) and not any(
+            is_blank(cells[column]) or is_reading(cells[column]) for column in typical
+        )
+
+    cells = head[at][1]
+    mostly_readings = is_full(cells) and 2 * sum(is_reading(cells[column]) for column in typical) > len(
+        typical
+    )
+    return mostly_readings and any(is_names(above) for _, above in head[:at])
 
 
 def _numeric(cells: Sequence[Cell]) -> frozenset[int]:

@@ -19,7 +19,9 @@ from .rows import UNCALCULATED, Row, Table
 _BLOCK_ROWS = 300
 _SET_DECIMAL = "set decimal (--decimal) to '.' or ','"
 _SUMMARY = re.compile(
-    r"(total|sum|summe|mean|average|avg|median|min(imum)?|max(imum)?|std|stdev):?", re.IGNORECASE
+    r"((grand |sub)?totals?|sum|summe|count|mean|mittelwert|average|avg|median|min(imum)?|max(imum)?|rms|variance|sd|"
+    r"std?\.? ?(dev\.?)?|standard deviation):?",
+    re.IGNORECASE,
 )
 
 
@@ -46,7 +48,7 @@ def read_samples(table: Table, layout: Layout, columns: Sequence[Column], decima
 
 def _sample_rows(table: Table, layout: Layout) -> Generator[Row, None, None]:
     width = len(layout.columns)
-    first = last = None
+    labelled_rows = None
     with closing(table.rows()) as rows:
         for number, cells in rows:
             if number < layout.first_row or cells in layout.header:
@@ -60,18 +62,17 @@ def _sample_rows(table: Table, layout: Layout) -> Generator[Row, None, None]:
                         f"row {number} has {len(cells)} cell(s) where the table has {width}; correct or delete the row"
                     )
                 cells += [""] * (width - len(cells))
-            last = number, cells
-            first = first or last
-            yield last
-    if first and last and _summary_label(last) and not _summary_label(first):
-        raise InputError(
-            f"row {last[0]} ({_summary_label(last)!r}) is a summary, not a sample; delete such rows"
-        )
-
-
-def _summary_label(row: Row) -> str | None:
-    label = str(next(cell for cell in row[1] if not is_blank(cell))).strip()
-    return label if _SUMMARY.fullmatch(label) else None
+            label = next(cell for cell in cells if not is_blank(cell))
+            summary = (
+                isinstance(label, str) and not label[-1].isdigit() and bool(_SUMMARY.fullmatch(label.strip()))
+            )
+            # A column that says "mean" from its first row on is only a label.
+            labelled_rows = summary if labelled_rows is None else labelled_rows
+            if summary and not labelled_rows:
+                raise InputError(
+                    f"row {number} ({str(label).strip()!r}) is a summary, not a sample; delete such rows"
+                )
+            yield number, cells
 
 
 def _has_mark(cell: Cell) -> TypeGuard[str]:
