@@ -49,7 +49,7 @@ def test_shown_output(page, in_a_copy, capsys):
         return re.sub(r"-?\d[\d.,e+-]*", "#", text).split()
 
     def numbers(text):
-        return [float(each) for each in re.findall(r"-?\d+\.\d{4,}", text)]
+        return [float(each) for each in re.findall(r"-?\d+\.\d{4,}(?!\d* s)", text)]
 
     for session in "".join(blocks(page, "console")).split("$ ")[1:]:
         command, shown = session.split("\n", 1)

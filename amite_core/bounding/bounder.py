@@ -42,7 +42,7 @@ def order_for(chains: Sequence[Chain], lower: Floats, upper: Floats, fine: bool,
     """A high order pays with few inputs, and more so where a ``fine`` bound is wanted from each box."""
     variables = int((lower < upper).sum())
     fine = fine or not bisect
-    if variables > (16 if fine else 12):
+    if variables > (16 if fine else 8):
         return 1
     if not any(chain.is_curved for chain in chains):
         # For kinks alone, more boxes are cheaper than better ones.

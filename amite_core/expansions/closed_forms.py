@@ -34,8 +34,7 @@ def csch_moments(rate: Any, rho: Any, powers: range) -> list[Any] | None:
         return None
     with mp.extradps(cancelled + 10):
         x = rate * rho
-        z = mp.exp(-x)
-        chi = [mp.atanh(z)] + [mp.polylog(s, z) - mp.polylog(s, z * z) / 2**s for s in range(2, top + 2)]
+        chi = _legendre_chi(x, top + 1)
         ramp = [x**k / mp.factorial(k) for k in range(top + 1)]
         whole = {
             j: (2 ** (j + 1) - 1) * mp.pi ** (j + 1) * abs(mp.bernoulli(j + 1)) / (j + 1) for j in powers
@@ -44,6 +43,19 @@ def csch_moments(rate: Any, rho: Any, powers: range) -> list[Any] | None:
             (whole[j] - 2 * mp.factorial(j) * mp.fdot(chi[: j + 1], ramp[j::-1])) / rate ** (j + 1)
             for j in powers
         ]
+
+
+def _legendre_chi(x: Any, orders: int) -> list[Any]:
+    """χₛ(e⁻ˣ) for s = 1 … orders. Summed together, they cost a fraction of as many calls to mp.polylog."""
+    odd = range(1, int(mp.mp.prec * math.log(2) / x) + 4, 2)
+    terms, values = [mp.exp(-n * x) for n in odd], []
+    for _ in range(orders):
+        terms = [term / n for term, n in zip(terms, odd, strict=False)]
+        negligible = terms[0] * mp.eps / 16
+        while terms[-1] < negligible:
+            terms.pop()
+        values.append(mp.fsum(terms))
+    return values
 
 
 def tanh_tail(tau: Any, v: Any) -> Any:
