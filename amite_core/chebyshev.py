@@ -36,12 +36,3 @@ def evaluation_error(coefficients: Floats) -> float:
     To first order that totals 15·2⁻⁵³·Σ (j + 1)²|cⱼ|; twice as much covers the higher orders.
     """
     return float(2.0**-48 * (np.arange(1, len(coefficients) + 1) ** 2 @ np.abs(coefficients)) + 1e-300)
-
-
-def derivative_bound(coefficients: Floats, order: int) -> float:
-    """Bound the derivative of this order on |x| ≤ 1. That of each Tⱼ is greatest at x = 1."""
-    degrees = np.arange(len(coefficients), dtype=np.float64)
-    peaks = np.abs(coefficients)
-    for k in range(order):
-        peaks = peaks * np.maximum(degrees**2 - k**2, 0) / (2 * k + 1)
-    return float(peaks.sum() * (1 + 1e-12) + 1e-300)

@@ -15,8 +15,6 @@ from .errors import UnsupportedError
 UNIT_ROUNDOFF = 2.0**-53
 # Covers underflow.
 TINY = 2.0**-500
-# The longest sum of non-negative terms whose rounding ``inflate`` covers.
-MAX_TERMS = 250_000
 # All that is assumed of the array library beyond IEEE 754: its tanh is within this many ulps.
 TANH_ULPS = 8
 
@@ -36,7 +34,7 @@ def gamma(operations: int) -> float:
 
 
 def inflate(size: Array) -> Array:
-    """At or above the exact value of a computed sum of products of non-negative numbers."""
+    """At or above the exact value of a computed sum of up to 250,000 products of non-negative numbers."""
     return size * (1 + 2.0**-34) + TINY
 
 

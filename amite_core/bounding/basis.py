@@ -27,12 +27,12 @@ class Basis:
         self.variables, self.order, self.backend = variables, order, backend
         self.exponents = monomials.exponents(variables, order)
         self.size = len(self.exponents)
-        self._degrees = self.exponents.sum(axis=1)
+        self.degrees = self.exponents.sum(axis=1)
         # An even monomial lies in [0, 1] and any other in [−1, 1].
         middles = np.where((self.exponents % 2 == 0).all(axis=1), 0.5, 0.0)
         middles[0] = 1.0
         self._middles = backend.array(middles[None])
-        by_degree = self._degrees == np.arange(order + 1)[:, None]
+        by_degree = self.degrees == np.arange(order + 1)[:, None]
         self._sizes = backend.array(np.vstack([by_degree, 1 - middles]))
 
     def measure(self, polynomial: Array) -> tuple[Array, Array, Array]:
@@ -82,7 +82,7 @@ def bernstein_matrix(degree: int) -> list[list[Fraction]]:
 @lru_cache(maxsize=64)
 def _product_plan(basis: Basis, lowest: int) -> tuple[Array, Array, Array]:
     """The pairs of monomials whose product is kept, and the 0/1 matrix that adds each to its place."""
-    degrees = basis.exponents.sum(axis=1)
+    degrees = basis.degrees
     left, right = np.nonzero(
         (degrees[:, None] >= lowest) & (degrees >= 1) & (degrees[:, None] + degrees <= basis.order)
     )

@@ -62,7 +62,7 @@ class TaylorBounder:
             _MOST_COEFFICIENTS // widest, _MOST_MULTIPLICATIONS // max(each.weight.size for each in layers)
         )
         first = np.abs(layers[0].weight)
-        self._influence = (first if layers[0].elementwise else first.sum(axis=0))[: len(lower)] + 1e-300
+        self._influence = (first if layers[0].elementwise else first.sum(axis=0)) + 1e-300
         # If the inputs are too many, the least influential stay plain intervals.
         free = np.flatnonzero(lower < upper)
         ranked = free[np.argsort(-(self._influence * (0.5 * upper - 0.5 * lower))[free], kind="stable")]

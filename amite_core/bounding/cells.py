@@ -59,7 +59,7 @@ class Cells:
     @classmethod
     def _build(cls, local: Callable[[float, float], list[arb]], knots: Floats, bits: int) -> "Cells":
         middles, halves = Interval(np, knots[:-1], knots[1:]).mid_rad()
-        with precision(bits, _TERMS):
+        with precision(bits):
             balls = [
                 local(middle, half) for middle, half in zip(middles.tolist(), halves.tolist(), strict=True)
             ]

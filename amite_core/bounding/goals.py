@@ -20,7 +20,8 @@ class Tightness:
     atol: float
 
     def reached(self, ceilings: Floats, witnesses: Witnesses) -> bool:
-        return bool(self._converged(ceilings, witnesses.peaks).all())
+        width, attained = _widths(ceilings), _widths(witnesses.peaks)
+        return bool((np.isfinite(width) & (width <= (1 + self.rtol) * attained + self.atol)).all())
 
     def targets(self, ceilings: Floats, witnesses: Witnesses) -> tuple[Floats, Floats]:
         """For each side, the ceiling at which a box needs no more work, and the unit of its excess."""
@@ -34,10 +35,6 @@ class Tightness:
     def enough(self, witnesses: Witnesses) -> Floats:
         """The ceilings at which a box can never matter again."""
         return witnesses.peaks + 0.49 * (self.rtol * _widths(witnesses.peaks) + self.atol)
-
-    def _converged(self, ceilings: Floats, peaks: Floats) -> np.ndarray:
-        width = _widths(ceilings)
-        return np.isfinite(width) & (width <= (1 + self.rtol) * _widths(peaks) + self.atol)
 
 
 @dataclass

@@ -42,8 +42,8 @@ class Search:
         upper: Floats,
         ceilings: Floats,
     ) -> None:
-        self.bounder, self.witnesses, self.goal = bounder, witnesses, goal
         """``ceilings`` are those known beforehand."""
+        self.bounder, self.witnesses, self.goal = bounder, witnesses, goal
         n = len(lower)
         self._lower, self._upper = slice(0, n), slice(n, 2 * n)
         self._gains, self._ceilings = slice(2 * n, 3 * n), slice(3 * n, None)
@@ -51,7 +51,7 @@ class Search:
         self._capacity = max(64, QUEUE_BYTES // self._queue.nbytes)
         # The ceilings of the boxes that have left the queue.
         self._settled = np.full_like(witnesses.peaks, -np.inf)
-        self.ceilings = self._queue[0, self._ceilings].copy()
+        self.ceilings = ceilings
         self.boxes = 0
         self.history: list[tuple[float, int, Floats, Floats]] = []
 

@@ -64,8 +64,7 @@ def _pieces(cells: Cells, tails: Floats | None) -> Floats:
     inner = np.column_stack([*cells.geometry, inflate(cells.errors.sum(axis=1) + rounding), cells.values])
     outer = np.zeros((2, inner.shape[1]))
     outer[:, 1:3] = 1.0, np.inf if tails is None else TAIL_ERROR
-    if (
-        tails is not None
-    ):  # The asymptotes of the built-in activations are 0, ±1 and v, which evaluate exactly.
+    if tails is not None:
+        # The asymptotes of the built-in activations are 0, ±1 and v, which evaluate exactly.
         outer[:, 3:5] = tails[:, ::-1]
     return np.ascontiguousarray(np.vstack([outer[0], inner, outer[1]]).T)

@@ -136,9 +136,8 @@ def run_study(
     if checks.whole_number("shard", shard) >= checks.whole_number("shards", shards, 1):
         raise InputError(f"shard counts from 0, so it must be below shards={shards}, not {shard}")
     rows = []
-    with threadpool_limits(
-        1
-    ):  # Threads gain nothing on these sizes, and their number could change the rounding.
+    # Threads gain nothing on these sizes, and their number could change the rounding.
+    with threadpool_limits(1):
         for architecture in tqdm(range(shard, len(population.architectures), shards), "architectures"):
             rows += _tested(population.runs(architecture), population.draws, protocol, device)
     return pd.DataFrame(rows, columns=COLUMNS)

@@ -7,6 +7,7 @@ import pandas as pd
 from tqdm.auto import tqdm
 
 from .. import checks
+from ..bounding.api import bound_range
 from ..equivalence.black_box import estimate_range
 from .equivalence import random_network, with_noise
 
@@ -27,8 +28,6 @@ def black_box_runs(
     device: str = "cpu",
 ) -> pd.DataFrame:
     """One row per network and noise level, on the box [−1, 1] in every input."""
-    from ..bounding.api import bound_range
-
     rows = []
     for number in tqdm(range(checks.whole_number("black_box_networks", networks, 1)), "black boxes"):
         rng = np.random.default_rng([seed, 2, number])
