@@ -2,16 +2,16 @@
 
 from itertools import pairwise
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ..plotting import new_figure
 from .equivalence import REFERENCE
 
 
 def procedure(threshold: float) -> Figure:
-    figure, axes = plt.subplots(figsize=(10, 3.2))
+    figure, axes = new_figure(figsize=(10, 3.2))
     boxes = {
         "stimulus": (0, 0, "Random\nstimuli $x$"),
         "device": (1, 0, "Network\nunder test"),
@@ -41,7 +41,7 @@ def procedure(threshold: float) -> Figure:
 
 
 def accuracy(tests: dict[str, pd.DataFrame], limit: pd.Series, false_alarm_rate: float) -> Figure:
-    figure, panels = plt.subplots(1, 3, figsize=(12, 4.3), sharex=True)
+    figure, panels = new_figure(1, 3, figsize=(12, 4.3), sharex=True)
     titles = {"accuracy": "Accuracy", "detection": "Defects detected", "false_alarms": "False alarms"}
     for axes, (name, title) in zip(panels, titles.items(), strict=True):
         for label, table in tests.items():
@@ -63,7 +63,7 @@ def accuracy(tests: dict[str, pd.DataFrame], limit: pd.Series, false_alarm_rate:
 
 
 def runtime(runs: pd.DataFrame, column: str, label: str) -> Figure:
-    figure, axes = plt.subplots(figsize=(6, 3.8))
+    figure, axes = new_figure(figsize=(6, 3.8))
     sizes = sorted(runs[column].unique())
     for name, test in (("paper_seconds", "η test"), ("residual_seconds", "residual test")):
         low, median, high = (
@@ -81,7 +81,7 @@ def runtime(runs: pd.DataFrame, column: str, label: str) -> Figure:
 
 def black_box(runs: pd.DataFrame) -> Figure:
     levels = runs.groupby("snr_db")
-    figure, panels = plt.subplots(
+    figure, panels = new_figure(
         1, len(levels), figsize=(max(6.5, 3.4 * len(levels)), 3.8), sharey=True, squeeze=False
     )
     for axes, (level, rows) in zip(panels[0], levels, strict=True):

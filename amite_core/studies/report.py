@@ -24,6 +24,13 @@ class Report:
             with atomic_path(self.folder / f"{name}.{suffix}") as scratch:
                 figure.savefig(scratch, dpi=110, metadata=metadata)
 
+    def show(self, name: str, figure: Figure) -> None:
+        """Save the figure, and display it in the notebook."""
+        from IPython.display import display
+
+        self.figure(name, figure)
+        display(figure)
+
     def runs(self, rows: pd.DataFrame) -> None:
         write_text(self.folder / "runs.csv", rows.to_csv(index=False, lineterminator="\n"))
 
