@@ -2,7 +2,7 @@
 # Results are marked `persist`, or DVC would delete them before a run that may fail.
 stages:
   tables:
-    cmd: python -m amite_core.multinomial_tables tables
+    cmd: python -m amite_core.arithmetic.multinomial_tables tables
     deps:
       - amite_core/__init__.py
       - amite_core/checks.py

@@ -7,19 +7,19 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from .activations import Activation, Transform
     from .bounding.api import bound_difference, bound_range
     from .bounding.result import RangeBound
     from .equivalence.black_box import RangeEstimate, estimate_range
     from .equivalence.check import EquivalenceResult, check_equivalence
+    from .equivalence.logs.measurements import load_measurements
     from .errors import AmiteError, InputError, TooLargeError, UnsupportedError
+    from .expansions.activations import Activation, Transform
     from .expansions.api import expand, load_expansion
     from .expansions.expansion import Expansion
-    from .network import Network
-    from .network_polynomial import NetworkPolynomial, expand_network
-    from .polynomial_model import replace_activations
-    from .readers import load_network
-    from .readers.measurements import load_measurements
+    from .networks.loading import load_network
+    from .networks.network import Network
+    from .polynomials.psi import NetworkPolynomial, expand_network
+    from .polynomials.replacement import replace_activations
 
 __version__ = "0.1.0"
 
@@ -49,19 +49,19 @@ __all__ = [
 ]
 
 _MODULES = {
-    "activations": ("Activation", "Transform"),
     "bounding.api": ("bound_difference", "bound_range"),
     "bounding.result": ("RangeBound",),
     "equivalence.black_box": ("RangeEstimate", "estimate_range"),
     "equivalence.check": ("EquivalenceResult", "check_equivalence"),
+    "equivalence.logs.measurements": ("load_measurements",),
     "errors": ("AmiteError", "InputError", "TooLargeError", "UnsupportedError"),
+    "expansions.activations": ("Activation", "Transform"),
     "expansions.api": ("expand", "load_expansion"),
     "expansions.expansion": ("Expansion",),
-    "network": ("Network",),
-    "network_polynomial": ("NetworkPolynomial", "expand_network"),
-    "polynomial_model": ("replace_activations",),
-    "readers": ("load_network",),
-    "readers.measurements": ("load_measurements",),
+    "networks.loading": ("load_network",),
+    "networks.network": ("Network",),
+    "polynomials.psi": ("NetworkPolynomial", "expand_network"),
+    "polynomials.replacement": ("replace_activations",),
 }
 
 if not TYPE_CHECKING:  # Hidden from type checkers, which would otherwise accept any misspelt name.

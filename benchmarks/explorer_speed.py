@@ -8,7 +8,7 @@ import time
 import numpy as np
 
 from amite_core import text
-from amite_core.activations import BUILT_IN
+from amite_core.expansions.activations import BUILT_IN
 from amite_core.studies.explorer import Explorer
 
 

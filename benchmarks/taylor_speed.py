@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from amite_core import Network, text
-from amite_core.backend import CPU
-from amite_core.bounding.basis import get_basis
-from amite_core.bounding.paper_enclosures import PaperSettings, paper_chain
-from amite_core.bounding.taylor_model import TaylorModel
-from amite_core.intervals import Interval
+from amite_core.arithmetic.backend import CPU
+from amite_core.arithmetic.intervals import Interval
+from amite_core.bounding.enclosures.paper import PaperSettings, paper_chain
+from amite_core.bounding.models.basis import get_basis
+from amite_core.bounding.models.taylor_model import TaylorModel
 from amite_core.studies.populations import seeded_network
 
 from . import dictionary_model

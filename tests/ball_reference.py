@@ -7,7 +7,7 @@ import numpy as np
 from flint import arb
 
 import amite_core as amite
-from amite_core.formulas import precision
+from amite_core.arithmetic.formulas import precision
 
 BITS = 400
 

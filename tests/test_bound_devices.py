@@ -9,9 +9,9 @@ from test_bound_difference import changed
 from test_bound_range import after
 
 import amite_core as amite
-from amite_core.backend import Backend, get_backend
-from amite_core.formulas import precision
-from amite_core.intervals import TANH_ULPS
+from amite_core.arithmetic.backend import Backend, get_backend
+from amite_core.arithmetic.formulas import precision
+from amite_core.arithmetic.intervals import TANH_ULPS
 
 
 def has_cuda():

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from test_bound_range import after, hard_problems
 
 import amite_core as amite
-from amite_core.activations import leaky_relu, scaled_gelu
-from amite_core.network import Layer
+from amite_core.expansions.activations import leaky_relu, scaled_gelu
+from amite_core.networks.layers import Layer
 from amite_core.studies.populations import seeded_network
 
 ONES = np.ones(3)

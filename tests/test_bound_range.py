@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import amite_core as amite
-from amite_core.bounding import search
-from amite_core.network import Layer
+from amite_core.bounding.search import bisection as search
+from amite_core.networks.layers import Layer
 from benchmarks.cases import load_cases
 
 ONES = np.ones(3)

@@ -10,7 +10,7 @@ import pytest
 from ball_reference import random_network
 
 import amite_core as amite
-from amite_core.bounding.search import Search
+from amite_core.bounding.search.bisection import Search
 from amite_core.cli import main
 
 EXAMPLES = Path(__file__).parents[1] / "examples"

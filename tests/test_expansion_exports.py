@@ -10,7 +10,7 @@ import torch
 from ball_reference import ATAN, NAMES, exact, random_network
 
 import amite_core as amite
-from amite_core.network import Layer
+from amite_core.networks.layers import Layer
 
 V_GRID = np.linspace(-2, 3, 11)
 STORED = Path(__file__).parent / "stored" / "expansion_v1.json"

@@ -8,8 +8,8 @@ from ball_reference import ACTIVATIONS, ATAN, FORMULAS, NAMES
 from flint import arb
 
 import amite_core as amite
+from amite_core.arithmetic.formulas import precision
 from amite_core.expansions import alternatives, taylor_series
-from amite_core.formulas import precision
 
 
 def true_error(e, points):

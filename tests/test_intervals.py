@@ -9,12 +9,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from amite_core import text
-from amite_core.activations import TAIL_ERROR, TAIL_START, scaled_gelu
-from amite_core.backend import CPU
-from amite_core.bounding.affine import Affine
-from amite_core.formulas import precision, series
-from amite_core.intervals import TANH_ULPS, Interval
-from amite_core.network import Layer
+from amite_core.arithmetic.backend import CPU
+from amite_core.arithmetic.formulas import precision, series
+from amite_core.arithmetic.intervals import TANH_ULPS, Interval
+from amite_core.bounding.models.affine import Affine
+from amite_core.expansions.activations import TAIL_ERROR, TAIL_START, scaled_gelu
+from amite_core.networks.layers import Layer
 
 numbers = st.floats(-1e150, 1e150)
 ends = st.tuples(numbers, numbers).map(sorted)

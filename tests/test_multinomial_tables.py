@@ -5,8 +5,9 @@ import sys
 import numpy as np
 import pytest
 
-from amite_core import TooLargeError, monomials
-from amite_core import multinomial_tables as tables
+from amite_core import TooLargeError
+from amite_core.arithmetic import monomials
+from amite_core.arithmetic import multinomial_tables as tables
 
 
 @pytest.fixture
@@ -52,7 +53,7 @@ def test_a_damaged_table_is_rebuilt(folder, damage):
 
 
 def test_two_processes_fill_one_folder_which_then_serves_the_studies(folder, monkeypatch):
-    command = [sys.executable, "-m", "amite_core.multinomial_tables", folder]
+    command = [sys.executable, "-m", "amite_core.arithmetic.multinomial_tables", folder]
     assert [process.wait() for process in [subprocess.Popen(command) for _ in range(2)]] == [0, 0]
     monkeypatch.setattr(tables, "_compute", lambda *_: pytest.fail("a stored table was computed again"))
     for inputs in range(1, 5):

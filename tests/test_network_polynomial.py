@@ -7,9 +7,10 @@ import pytest
 from flint import fmpq, fmpq_mpoly_ctx
 
 import amite_core as amite
-from amite_core import activations, network_polynomial
-from amite_core.backend import Backend, get_backend
-from amite_core.network import Layer
+from amite_core.arithmetic.backend import Backend, get_backend
+from amite_core.expansions import activations
+from amite_core.networks.layers import Layer
+from amite_core.polynomials import psi as network_polynomial
 from amite_core.studies.equivalence import random_network
 
 X = np.random.default_rng(0).uniform(-1, 1, (40, 3))
@@ -23,7 +24,9 @@ def monomial_sum(psi, x):
     return np.prod(x[:, None] ** psi.exponents, axis=2) @ psi.coefficients
 
 
-@pytest.mark.parametrize("activation", activations.BUILT_IN)
+@pytest.mark.parametrize(
+    "activation", [name for name, each in activations.BUILT_IN.items() if each.transform]
+)
 def test_both_forms_follow_the_network_within_the_proved_error(activation):
     net = network([3, 7, 2], activation)
     psi = amite.expand_network(net, 10, 4.0)

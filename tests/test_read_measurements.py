@@ -7,8 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from amite_core import InputError, TooLargeError, load_measurements
-from amite_core.readers import archives
+from amite_core import InputError, TooLargeError, archives, load_measurements
 
 VALUES = [[0.5, -1250.25, 3.0], [1.125, 2.0, -4e-05], [-0.75, 1000000.5, 6.5]]
 BODY = "0.5,-1250.25,3\n1.125,2,-4e-05\n-0.75,1000000.5,6.5\n"

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from onnx import TensorProto, helper, numpy_helper
 
 from amite_core import InputError, TooLargeError, UnsupportedError, load_network
-from amite_core.readers.constants import Constant, product_is_exact, sum_is_exact
-from amite_core.readers.onnx_operators import OPERATORS
+from amite_core.networks.lowering.constants import Constant, product_is_exact, sum_is_exact
+from amite_core.networks.onnx.operators import OPERATORS
 
 RANDOM = np.random.default_rng(0)
 ROOT_TWO = np.float32(np.sqrt(2))

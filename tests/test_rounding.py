@@ -8,16 +8,16 @@ from ball_reference import BITS, exact
 from flint import arb
 
 import amite_core as amite
-from amite_core.backend import CPU
-from amite_core.bounding.affine import Affine
-from amite_core.bounding.basis import get_basis
-from amite_core.bounding.cells import Cells
-from amite_core.bounding.enclosures import TwoSlopes, tightest_enclosure
-from amite_core.bounding.sampled_fit import Samples
-from amite_core.bounding.taylor_model import LocalFit, TaylorModel
-from amite_core.formulas import precision
-from amite_core.intervals import UNIT_ROUNDOFF, Interval, inflate
-from amite_core.network import Layer
+from amite_core.arithmetic.backend import CPU
+from amite_core.arithmetic.formulas import precision
+from amite_core.arithmetic.intervals import UNIT_ROUNDOFF, Interval, inflate
+from amite_core.bounding.enclosures.cells import Cells
+from amite_core.bounding.enclosures.choice import TwoSlopes, tightest_enclosure
+from amite_core.bounding.enclosures.sampled_fit import Samples
+from amite_core.bounding.models.affine import Affine
+from amite_core.bounding.models.basis import get_basis
+from amite_core.bounding.models.taylor_model import LocalFit, TaylorModel
+from amite_core.networks.layers import Layer
 
 
 @pytest.fixture

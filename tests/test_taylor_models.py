@@ -9,16 +9,16 @@ from ball_reference import ACTIVATIONS, BITS, FORMULAS, exact, random_network
 from flint import arb
 
 import amite_core as amite
-from amite_core.backend import CPU
-from amite_core.bounding.affine import Affine
-from amite_core.bounding.basis import get_basis
+from amite_core.arithmetic.backend import CPU
+from amite_core.arithmetic.formulas import precision
+from amite_core.arithmetic.intervals import Interval
 from amite_core.bounding.chain import Chain
-from amite_core.bounding.enclosures import tightest_enclosure
-from amite_core.bounding.paper_enclosures import PolynomialEnclosure
-from amite_core.bounding.taylor_model import LocalFit, TaylorModel
-from amite_core.formulas import precision
-from amite_core.intervals import Interval
-from amite_core.network import Layer
+from amite_core.bounding.enclosures.choice import tightest_enclosure
+from amite_core.bounding.enclosures.paper import PolynomialEnclosure
+from amite_core.bounding.models.affine import Affine
+from amite_core.bounding.models.basis import get_basis
+from amite_core.bounding.models.taylor_model import LocalFit, TaylorModel
+from amite_core.networks.layers import Layer
 from benchmarks.taylor_speed import compare
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")

@@ -8,15 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..backend import get_backend
+from ..arithmetic.backend import get_backend
 from ..checks import Floats
 from ..errors import InputError, TooLargeError
-from ..network import Network, as_network
+from ..networks.loading import as_network
+from ..networks.network import Network
 from .bounder import TaylorBounder, order_for
 from .chain import Chain
-from .goals import Tightness
 from .pairing import paired
 from .result import RangeBound
+from .search.goals import Tightness
 from .solve import Problem
 from .twin import TwinChain
 
@@ -60,7 +61,7 @@ def bound_range(
             raise InputError("M belongs to the methods 'amite' and 'taylor'; 'auto' fits its own polynomials")
         chain = Chain(network.layers, backend, fold=problem.bisect)
     else:
-        from .paper_enclosures import PaperSettings, paper_chain
+        from .enclosures.paper import PaperSettings, paper_chain
 
         settings = PaperSettings() if M is None else PaperSettings(M)
         chain = paper_chain(network, problem.lower, problem.upper, method, settings, backend)

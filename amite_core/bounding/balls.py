@@ -3,7 +3,7 @@
 from flint import arb, arb_mat
 
 from ..checks import Floats
-from ..network import Network
+from ..networks.network import Network
 
 
 def evaluate(network: Network, point: Floats) -> list[arb]:

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import monomials
-from ..backend import CPU
+from ..arithmetic import monomials
+from ..arithmetic.backend import CPU
+from ..arithmetic.intervals import Interval
 from ..checks import Floats
-from ..intervals import Interval
-from .basis import get_basis
 from .chain import Chain
-from .taylor_model import TaylorModel
+from .models.basis import get_basis
+from .models.taylor_model import TaylorModel
 
 # One box's Taylor model holds at most this many numbers, and one layer multiplies at most this many pairs.
 _MOST_COEFFICIENTS = 1 << 22

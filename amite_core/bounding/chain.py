@@ -3,16 +3,16 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from ..activations import relu
-from ..backend import Array, Backend
-from ..intervals import TINY, Interval
-from ..network import Layer
-from .affine import Affine
-from .enclosures import Enclosure, tightest_enclosure
+from ..arithmetic.backend import Array, Backend
+from ..arithmetic.intervals import TINY, Interval
+from ..expansions.activations import relu
+from ..networks.layers import Layer
+from .enclosures.choice import Enclosure, tightest_enclosure
+from .enclosures.smooth import Smooth
+from .enclosures.two_slopes import TwoSlopes
 from .folding import FoldedRelu
-from .smooth import Smooth
-from .taylor_model import TaylorModel
-from .two_slopes import TwoSlopes
+from .models.affine import Affine
+from .models.taylor_model import TaylorModel
 
 _FOLD_FROM_WIDTH = 256
 _MOST_FOLDED_PATHS = 256

@@ -6,10 +6,10 @@ layer. No Taylor model of the wide layer is ever held, which makes a box some te
 
 import numpy as np
 
-from ..backend import Backend
-from ..intervals import TINY, Interval, gamma, inflate
-from ..network import Layer
-from .taylor_model import TaylorModel
+from ..arithmetic.backend import Backend
+from ..arithmetic.intervals import TINY, Interval, gamma, inflate
+from ..networks.layers import Layer
+from .models.taylor_model import TaylorModel
 
 
 class FoldedRelu:

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..activations import Activation
+from ..arithmetic.intervals import TINY, UNIT_ROUNDOFF, gamma, inflate
 from ..checks import Floats
-from ..intervals import TINY, UNIT_ROUNDOFF, gamma, inflate
-from ..network import Layer, Network
+from ..expansions.activations import Activation
+from ..networks.layers import Layer
+from ..networks.network import Network
 
 MAX_PAIRED_WEIGHTS = 5_000_000
 _MOST_ASSIGNED_NEURONS = 512

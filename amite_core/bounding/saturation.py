@@ -10,7 +10,8 @@ from fractions import Fraction
 import numpy as np
 
 from ..checks import Floats
-from ..network import Layer, Network
+from ..networks.layers import Layer
+from ..networks.network import Network
 
 _MOST_WEIGHTS = 256
 

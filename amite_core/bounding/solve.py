@@ -6,16 +6,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..arithmetic.formulas import precision
+from ..arithmetic.intervals import require_gradual_underflow
 from ..checks import Floats
-from ..formulas import precision
-from ..intervals import require_gradual_underflow
-from ..network import Network
+from ..networks.network import Network
 from . import balls
-from .goals import Limits, Tightness
 from .result import RangeBound
 from .saturation import saturation_limits
-from .search import Bounder, Search
-from .witnesses import Witnesses
+from .search.bisection import Bounder, Search
+from .search.goals import Limits, Tightness
+from .search.witnesses import Witnesses
 
 
 @dataclass

@@ -8,13 +8,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..backend import Array, Backend
-from ..intervals import UNIT_ROUNDOFF, Interval, inflate
-from ..network import Layer, Network
-from .affine import Affine
+from ..arithmetic.backend import Array, Backend
+from ..arithmetic.intervals import UNIT_ROUNDOFF, Interval, inflate
+from ..networks.layers import Layer
+from ..networks.network import Network
 from .chain import Chain, Trace
+from .models.affine import Affine
+from .models.taylor_model import TaylorModel
 from .pairing import Block, distance
-from .taylor_model import TaylorModel
 
 
 class TwinChain(Chain):

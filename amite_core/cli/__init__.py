@@ -4,6 +4,7 @@ import argparse
 import os
 import re
 import sys
+import traceback
 from collections.abc import Sequence
 from importlib import import_module
 from typing import Any, NoReturn
@@ -11,12 +12,13 @@ from typing import Any, NoReturn
 from .. import __version__
 from ..errors import AmiteError
 
-DONE, VIOLATED, BAD_INPUT, UNDECIDED = 0, 1, 2, 3
+DONE, VIOLATED, BAD_INPUT, UNDECIDED, FAILED = 0, 1, 2, 3, 4
 INTERRUPTED, BROKEN_PIPE = 130, 141
 
 COMMANDS = {
     "bound": "prove the output range of a network over a box of inputs",
     "compare": "compare a design with measurements or with a second network",
+    "stimuli": "write a test plan: the inputs to measure a device at",
     "expand": "expand an activation as a polynomial with a proved error",
     "run": "run a study or a sweep, with Hydra overrides",
     "init": "copy the notebooks and configs into a folder for editing",
@@ -35,7 +37,9 @@ class Parser(argparse.ArgumentParser):
 
 
 def _dispatch(words: list[str]) -> int:
-    parser = Parser(prog="amite", epilog="Exit codes: 0 done or holds, 1 violated, 2 bad input, 3 undecided.")
+    parser = Parser(
+        prog="amite", epilog="Exit codes: 0 done or holds, 1 violated, 2 bad input, 3 undecided, 4 failed."
+    )
     parser.add_argument("--version", action="version", version=f"amite-core {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
     for name, summary in COMMANDS.items():
@@ -59,3 +63,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("amite: interrupted", file=sys.stderr)
         return INTERRUPTED
+    except MemoryError:
+        print("amite: failed: out of memory; use a smaller file or network", file=sys.stderr)
+        return FAILED
+    except Exception:  # Python itself would exit with 1, which here means "violated".
+        traceback.print_exc()
+        print(
+            "amite: failed: this is a fault in amite-core, and no verdict; please report it", file=sys.stderr
+        )
+        return FAILED

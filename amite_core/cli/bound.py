@@ -4,7 +4,7 @@ import argparse
 
 from ..bounding.api import METHODS, bound_range
 from ..errors import InputError
-from ..readers import load_network
+from ..networks.loading import load_network
 from . import proving
 
 

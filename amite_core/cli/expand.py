@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from .. import checks, text
-from ..activations import BUILT_IN
+from ..expansions.activations import BUILT_IN
 from ..expansions.api import expand
 from ..files import atomic_path
 from . import DONE

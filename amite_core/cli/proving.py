@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from ..errors import InputError
 from ..files import to_json
 from . import DONE, UNDECIDED, VIOLATED
 
@@ -58,3 +59,8 @@ def report(result: Any, as_json: bool) -> int:
     if result.verdict in ("violated", "different"):
         return VIOLATED
     return UNDECIDED if result.verdict in ("undecided", "inconclusive") else DONE
+
+
+def refuse(arguments: argparse.Namespace, names: tuple[str, ...], subject: str) -> None:
+    for name in given(arguments, *names):
+        raise InputError(f"--{name.replace('_', '-')} does not apply to {subject}; leave it out")

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from .. import checks, text
-from ..activations import Activation, get_activation
 from ..bounding.api import bound_range
 from ..checks import Floats
 from ..errors import InputError, TooLargeError
-from ..network import Network
+from ..expansions.activations import Activation, get_activation
+from ..networks.network import Network
 from .check import measured_pairs
 from .coverage import coverage, in_box
 
@@ -94,7 +94,7 @@ def estimate_range(
         raise InputError(f"the box holds {len(candidates)} distinct stimuli; measure at least {MIN_SAMPLES}")
     held_out = candidates[min(2 * len(candidates) // 3, _MAX_FITTED) :]
     fitted = rng.permutation(np.flatnonzero(~np.isin(stimulus, held_out)))[:_MAX_FITTED]
-    from .deep_replica import fit_replica  # Imports torch, which takes seconds.
+    from .deep_replica import fit_replica
 
     replica = fit_replica(points[fitted], responses[fitted], widths, function, rng, device)
     replicated = replica(points[inside])

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from .. import checks, text
 from ..checks import Floats
 from ..errors import InputError, TooLargeError
-from ..network import Network, as_network
+from ..networks.loading import as_network
+from ..networks.network import Network
 from .coverage import coverage, in_box
 from .residuals import examine
 from .result import EquivalenceResult
@@ -151,7 +152,7 @@ def _verdict(
 
 
 def _paper_test(net: Network, x: Floats, y: Floats, seed: int) -> EquivalenceResult:
-    from ..network_polynomial import as_shallow
+    from ..polynomials.psi import as_shallow
 
     activation, design = as_shallow(net)
     if len(x) > MAX_PAPER_SAMPLES:
@@ -159,7 +160,7 @@ def _paper_test(net: Network, x: Floats, y: Floats, seed: int) -> EquivalenceRes
             f"the paper's method fits one sample at a time and takes at most {MAX_PAPER_SAMPLES:,}, "
             f"not {len(x):,}; use the default method"
         )
-    from .paper import Protocol, eta  # Imports torch, which takes seconds.
+    from .paper import Protocol, eta
 
     protocol = Protocol()
     order = np.random.default_rng(seed).permutation(len(x))

@@ -9,9 +9,9 @@ import torch
 from scipy.optimize import minimize
 from threadpoolctl import threadpool_limits
 
-from ..activations import Activation
 from ..checks import Floats
-from ..network import Network
+from ..expansions.activations import Activation
+from ..networks.network import Network
 from .replication import one_thread, torch_device, value_and_slope
 
 _ROUNDS = 4

@@ -6,11 +6,11 @@ from functools import lru_cache
 import numpy as np
 
 from .. import checks
-from ..activations import Activation
-from ..backend import get_backend
+from ..arithmetic.backend import get_backend
+from ..arithmetic.multinomial_tables import check_size
 from ..checks import Floats
-from ..multinomial_tables import check_size
-from ..network_polynomial import Shallow, collect_powers
+from ..expansions.activations import Activation
+from ..polynomials.psi import Shallow, collect_powers
 from .replication import Fit, replicate
 
 

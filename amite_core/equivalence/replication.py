@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import torch
 
-from .. import activations, checks
-from ..activations import Activation
+from .. import checks
 from ..checks import Floats
 from ..errors import UnsupportedError
-from ..network_polynomial import Shallow
+from ..expansions import activations
+from ..expansions.activations import Activation
+from ..polynomials.psi import Shallow
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from ..checks import Floats
-from ..network import Network
+from ..networks.network import Network
 from . import smooth_tests, stimuli
 from .stimuli import Indices, cell_means
 

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from .. import monomials
+from ..arithmetic import monomials
 from ..checks import Floats
-from ..network import Layer, Network
+from ..networks.layers import Layer
+from ..networks.network import Network
 
 Indices = NDArray[np.intp]
 

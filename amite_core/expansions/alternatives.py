@@ -9,9 +9,9 @@ from numpy.polynomial import Chebyshev, Legendre, Polynomial, legendre
 from scipy.interpolate import BPoly
 from scipy.optimize import linprog
 
+from ..arithmetic.formulas import precision, series
 from ..checks import Floats
 from ..errors import UnsupportedError
-from ..formulas import precision, series
 from .coefficients import amite_coefficients, automatic_digits
 from .expansion import Expansion
 

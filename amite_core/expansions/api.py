@@ -7,10 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import chebyshev, checks
-from ..activations import Activation, get_activation
+from .. import checks
+from ..arithmetic import chebyshev
 from ..errors import InputError, TooLargeError
 from . import export
+from .activations import Activation, get_activation
 from .coefficients import amite_coefficients, automatic_digits, fewest_digits
 from .expansion import Expansion
 
@@ -70,7 +71,7 @@ def _expand(activation: Activation, M: int, V: float, center: float, digits: int
     expansion = Expansion(
         activation, M, V, center, digits, amite_coefficients(activation, M, V, center, digits)
     )
-    if activation.shape.asymptotes is None:
+    if not activation.built_in:
         _check_transform(expansion)
     return expansion
 

@@ -10,8 +10,8 @@ from typing import Any
 
 import mpmath as mp
 
-from .. import activations
-from ..activations import Activation
+from . import activations
+from .activations import Activation
 
 # Past these the polylogarithms converge or cancel so badly that quadrature is quicker.
 _LARGEST_POLYLOG_ARGUMENT = 0.75

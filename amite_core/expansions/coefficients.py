@@ -6,9 +6,9 @@ from decimal import Decimal
 import mpmath as mp
 from flint import arb
 
-from ..activations import Activation, Transform
+from ..arithmetic.formulas import BALLS, precision
 from ..errors import UnsupportedError
-from ..formulas import BALLS, precision
+from .activations import Activation, Transform
 from .closed_forms import closed_forms
 from .transform import moments, parts, recentred
 

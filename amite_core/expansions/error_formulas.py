@@ -10,10 +10,10 @@ import mpmath as mp
 import numpy as np
 from flint import arb
 
-from ..activations import Activation
+from ..arithmetic.formulas import BALLS, Formula, precision
 from ..checks import Floats
 from ..errors import UnsupportedError
-from ..formulas import BALLS, Formula, precision
+from .activations import Activation
 from .closed_forms import closed_forms
 from .coefficients import transform_of
 from .transform import Part, parts, quadrature_rule, recentred

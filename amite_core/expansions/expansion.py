@@ -11,13 +11,14 @@ import numpy as np
 from flint import arb, arb_poly
 from numpy.typing import ArrayLike
 
-from .. import chebyshev, checks
-from ..activations import Activation
+from .. import checks
+from ..arithmetic import chebyshev
+from ..arithmetic.formulas import precision
 from ..checks import Floats
 from ..errors import TooLargeError
 from ..files import write_text
-from ..formulas import precision
 from . import error_formulas, export
+from .activations import Activation
 from .coefficients import automatic_digits, bits, transform_of
 from .proof import ErrorBound, enclose_error
 from .transform import parts, recentred

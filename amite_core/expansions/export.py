@@ -19,7 +19,7 @@ def to_json(expansion: "Expansion") -> str:
             "format": FORMAT_NAME,
             "version": FORMAT_VERSION,
             "activation": expansion.activation.name,
-            "built_in": expansion.activation.shape.asymptotes is not None,
+            "built_in": expansion.activation.built_in,
             "M": expansion.M,
             "V": expansion.V,
             "center": expansion.center,

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from flint import arb, arb_poly
 
-from ..activations import Activation
+from ..arithmetic.formulas import float_above, float_below, precision, series
 from ..errors import UnsupportedError
-from ..formulas import float_above, float_below, precision, series
+from .activations import Activation
 
 _TIGHTNESS = 0.002
 # An extreme this small against the other one counts as zero, where no relative accuracy is possible.

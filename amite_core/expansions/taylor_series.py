@@ -4,11 +4,13 @@ import numpy as np
 from flint import arb
 from numpy.typing import ArrayLike
 
-from .. import activations, chebyshev, checks
-from ..activations import Activation
+from .. import checks
+from ..arithmetic import chebyshev
+from ..arithmetic.formulas import precision, series
 from ..checks import Floats
 from ..errors import UnsupportedError
-from ..formulas import precision, series
+from . import activations
+from .activations import Activation
 from .coefficients import transform_of
 from .error_formulas import kernel_integral
 from .transform import parts

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import torch
 
-from .. import chebyshev
+from ..arithmetic import chebyshev
 
 if TYPE_CHECKING:
     from .expansion import Expansion

@@ -7,9 +7,9 @@ from typing import Any
 
 from flint import arb, ctx
 
-from ..activations import Transform
+from ..arithmetic.formulas import BALLS, Formula, precision
 from ..errors import InputError, TooLargeError
-from ..formulas import BALLS, Formula, precision
+from .activations import Transform
 
 MAX_PANELS = 4000
 

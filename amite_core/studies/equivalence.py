@@ -13,14 +13,14 @@ from threadpoolctl import threadpool_limits
 from tqdm.auto import tqdm
 
 from .. import checks
-from ..activations import get_activation
 from ..checks import Floats
 from ..equivalence.check import check_equivalence
 from ..equivalence.paper import Protocol, eta
 from ..equivalence.replication import torch_device
 from ..errors import InputError
-from ..network import Network
-from ..network_polynomial import Shallow, as_shallow
+from ..expansions.activations import get_activation
+from ..networks.network import Network
+from ..polynomials.psi import Shallow, as_shallow
 
 # Accuracy in the paper's figure, read off by eye, and the limit in an independent rerun of 300 runs a level.
 REFERENCE = pd.DataFrame(

@@ -3,8 +3,8 @@
 import ipywidgets as widgets
 import numpy as np
 
-from ..activations import BUILT_IN
 from ..errors import AmiteError
+from ..expansions.activations import BUILT_IN
 from ..expansions.alternatives import METHODS
 from ..expansions.api import expand
 from ..expansions.figures import proved_error

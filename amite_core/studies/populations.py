@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import torch
 
-from ..network import Network
+from ..networks.network import Network
 
 
 def seeded_network(sizes: Sequence[int], activation: str, seed: int) -> Network:

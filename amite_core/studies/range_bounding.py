@@ -11,14 +11,14 @@ import pandas as pd
 from tqdm.auto import tqdm
 
 from .. import checks
-from ..backend import get_backend
+from ..arithmetic.backend import get_backend
 from ..bounding.api import bound_range, make_problem
 from ..bounding.bounder import TaylorBounder
-from ..bounding.paper_enclosures import FuzzedEnclosure, PaperSettings, paper_chain
-from ..bounding.sampled_fit import MAX_DEGREE
+from ..bounding.enclosures.paper import FuzzedEnclosure, PaperSettings, paper_chain
+from ..bounding.enclosures.sampled_fit import MAX_DEGREE
 from ..checks import as_list
 from ..errors import InputError
-from ..network import Network
+from ..networks.network import Network
 from .populations import seeded_network
 
 METHODS = ("taylor", "amite", "auto", "auto_bisected")

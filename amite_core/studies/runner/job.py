@@ -11,7 +11,7 @@ from typing import Any
 
 import yaml
 
-from ...backend import get_backend
+from ...arithmetic.backend import get_backend
 from ...errors import AmiteError, UnsupportedError
 from ...files import write_text
 from . import project, provenance

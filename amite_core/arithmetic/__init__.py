@@ -1,0 +1,1 @@
+"""Intervals, balls, Chebyshev series, monomial tables, and the array back end."""

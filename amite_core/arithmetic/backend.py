@@ -1,0 +1,85 @@
+"""Where arrays live. Kernels use only the array API standard, so one code serves NumPy and CuPy."""
+
+import os
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..errors import UnsupportedError
+
+Array = Any
+
+
+@dataclass(frozen=True)
+class Backend:
+    """An array namespace and one of its devices. Data crosses only through ``array`` and ``host``."""
+
+    xp: Any
+    device: Any = None
+
+    def array(self, values: np.ndarray) -> Array:
+        return self.xp.asarray(values, device=self.device)
+
+    def zeros(self, *shape: int) -> Array:
+        return self.xp.zeros(shape, dtype=self.xp.float64, device=self.device)
+
+    def host(self, values: Array) -> np.ndarray:
+        if isinstance(values, np.ndarray):
+            return values
+        if hasattr(values, "get"):
+            return values.get()
+        return np.asarray(values.to_device(self.xp.__array_namespace_info__().default_device()))
+
+
+class _NumPy:
+    """NumPy, less the Python wrappers that cost as much as the arithmetic on a small layer."""
+
+    reshape, take = staticmethod(np.ndarray.reshape), staticmethod(np.ndarray.take)
+
+    def sum(self, values: Array, axis: int | None = None, **options: Any) -> Array:
+        return np.add.reduce(values, axis, **options)
+
+    def max(self, values: Array, axis: int | None = None, **options: Any) -> Array:
+        return np.maximum.reduce(values, axis, **options)
+
+    def min(self, values: Array, axis: int | None = None, **options: Any) -> Array:
+        return np.minimum.reduce(values, axis, **options)
+
+    def __getattr__(self, name: str) -> Any:
+        setattr(self, name, getattr(np, name))
+        return getattr(np, name)
+
+
+CPU = Backend(_NumPy())
+
+
+def get_backend(device: str | Backend) -> Backend:
+    if isinstance(device, Backend):
+        return device
+    return CPU if checks.choice("device", device, ("cpu", "cuda")) == "cpu" else _cuda()
+
+
+@lru_cache(maxsize=1)
+def _cuda() -> Backend:
+    if os.environ.get("CUBLAS_EMULATE_DOUBLE_PRECISION", "0") != "0":
+        raise UnsupportedError(
+            "proofs need IEEE float64 products; unset CUBLAS_EMULATE_DOUBLE_PRECISION or use device=cpu"
+        )
+    try:
+        import cupy
+    except ImportError:
+        raise UnsupportedError(
+            "device=cuda needs CuPy: install the 'cuda' extra (pip install '.[cuda]'), or use device=cpu"
+        ) from None
+    try:
+        available = cupy.cuda.is_available()
+    except RuntimeError:  # CuPy raises when the driver is missing or too old.
+        available = False
+    if not available:
+        raise UnsupportedError("device=cuda found no CUDA device or driver; use device=cpu")
+    from array_api_compat import cupy as namespace
+
+    return Backend(namespace)

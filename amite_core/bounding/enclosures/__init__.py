@@ -1,0 +1,1 @@
+"""Enclosures of each elementwise function."""

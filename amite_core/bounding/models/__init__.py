@@ -1,0 +1,1 @@
+"""Taylor arithmetic, and the walks that bound a graph with it."""

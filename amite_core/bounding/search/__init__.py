@@ -1,0 +1,1 @@
+"""The search: its goals, its queue of boxes and its witnesses."""

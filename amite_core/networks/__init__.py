@@ -1,0 +1,1 @@
+"""Networks as graphs, and the front ends that read them."""

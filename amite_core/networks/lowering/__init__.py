@@ -1,0 +1,1 @@
+"""Lowering tensor operations to the graph, for both front ends."""

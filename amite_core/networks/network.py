@@ -1,0 +1,123 @@
+"""The network that users hold: a graph, and what a result about it must say."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from flint import arb
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..checks import Floats
+from ..errors import InputError, UnsupportedError
+from ..expansions.activations import Activation, get_activation
+from .evaluation import in_balls, in_floats
+from .graph import Affine, Apply, Graph
+from .layers import Layer, graph_of, is_chain, layers_of
+
+
+class Network:
+    """``Network(weights, biases, activations)``, with each weight shaped (outputs, inputs) as in torch.
+
+    ``activations`` is one name for all hidden layers, or a list with one entry per layer (None for linear).
+    """
+
+    _graph: Graph
+    # Whose arithmetic the graph stands for, and anything else that every result must repeat.
+    arithmetic = "real"
+    _notes: tuple[str, ...] = ()
+    # Raises if the module that was read disagrees with its reading at these points.
+    _audit: Callable[[Floats], None] | None = None
+
+    def __init__(
+        self,
+        weights: Sequence[ArrayLike],
+        biases: Sequence[ArrayLike | None] | None = None,
+        activations: str | Activation | Sequence[str | Activation | None] = "tanh",
+    ) -> None:
+        count = len(weights)
+        if isinstance(activations, str | Activation):
+            activations = [get_activation(activations)] * (count - 1) + [None]
+        biases = [None] * count if biases is None else biases
+        if count == 0 or len(biases) != count or len(activations) != count:
+            raise InputError(
+                f"give one weight matrix, bias and activation (or None) per layer, not {count}, "
+                f"{len(biases)} and {len(activations)}"
+            )
+        layers = []
+        for index, (weight, bias, name) in enumerate(zip(weights, biases, activations, strict=True)):
+            matrix = checks.real_array(f"the weight of layer {index}", weight)
+            if matrix.ndim != 2:
+                raise InputError(f"the weight of layer {index} must be (outputs, inputs), not {matrix.shape}")
+            offset = checks.real_array(
+                f"the bias of layer {index}", np.zeros(len(matrix)) if bias is None else bias
+            )
+            activation = None if name is None or name == "linear" else get_activation(name)
+            layers.append(Layer(matrix, offset.ravel(), activation))
+        self._graph = graph_of(layers).validated()
+
+    @staticmethod
+    def _from_graph(
+        graph: Graph, notes: Sequence[str] = (), audit: Callable[[Floats], None] | None = None
+    ) -> "Network":
+        network = Network.__new__(Network)
+        network._graph, network._notes, network._audit = graph.validated(), tuple(notes), audit
+        return network
+
+    @staticmethod
+    def _from_layers(layers: Sequence[Layer]) -> "Network":
+        return Network._from_graph(graph_of(layers))
+
+    @classmethod
+    def from_torch(cls, module: Any, inputs: int | Sequence[int] | None = None) -> "Network":
+        """Read a ``torch.nn.Module``. ``inputs`` (a count or one sample's shape) is inferred where possible."""
+        from .torch.module import read_module
+
+        return read_module(module, inputs)
+
+    @property
+    def inputs(self) -> int:
+        return self._graph.input.size
+
+    @property
+    def outputs(self) -> int:
+        return self._graph.output.size
+
+    @property
+    def widest(self) -> int:
+        return self._graph.widest
+
+    @cached_property
+    def layers(self) -> tuple[Layer, ...]:
+        if not is_chain(self._graph):
+            raise UnsupportedError("this needs a chain of layers, but the network's paths split and meet")
+        return layers_of(self._graph)
+
+    def __call__(self, x: ArrayLike) -> Floats:
+        """(samples, inputs) → (samples, outputs), in float64."""
+        return self._evaluate(checks.samples("x", checks.real_array("x", x), self.inputs))
+
+    def _evaluate(self, points: Floats) -> Floats:
+        return in_floats(self._graph, points)
+
+    def _enclose(self, point: Floats) -> list[arb]:
+        """The outputs at one point, for certain, at Arb's current precision."""
+        return in_balls(self._graph, [arb(x) for x in point.tolist()])
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A module need not survive the trip to another process.
+        return {name: value for name, value in vars(self).items() if name != "_audit"}
+
+    def __repr__(self) -> str:
+        graph = self._graph
+        if not is_chain(graph):
+            names = dict.fromkeys(node.activation.name for node in graph.nodes if isinstance(node, Apply))
+            parts = [f"{len(graph.nodes)} nodes", f"{graph.weight_count:,} weights", *names]
+            return f"Network({self.inputs} → {self.outputs}: {', '.join(parts)})"
+        steps = [str(self.inputs)]
+        for node in graph.nodes[1:]:
+            if isinstance(node, Apply) and isinstance(node.sources[0], Affine):
+                steps.pop()
+            steps.append(f"{node.size} {node.activation.name if isinstance(node, Apply) else 'linear'}")
+        return f"Network({' → '.join(steps)})"

@@ -1,0 +1,74 @@
+"""Opening an ONNX file and the side files that hold its weights."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import onnx
+from google.protobuf.message import DecodeError
+from onnx import TensorProto, external_data_helper, inliner, numpy_helper
+from onnx.checker import ValidationError
+
+from ...errors import InputError, TooLargeError, UnsupportedError
+from ..graph import MAX_WEIGHTS
+from ..lowering.constants import Constant
+
+REAL_TYPES = (TensorProto.FLOAT, TensorProto.DOUBLE, TensorProto.FLOAT16, TensorProto.BFLOAT16)
+
+
+def open_model(path: Path) -> onnx.ModelProto:
+    damaged = InputError("it is not an ONNX model, or is truncated or damaged; export or copy it again")
+    try:
+        model = onnx.load(path, format="protobuf", load_external_data=False)
+    except DecodeError:
+        raise damaged from None
+    # The operator sets come after the graph, so a file that is cut between fields lacks them.
+    if not model.graph.output or not model.opset_import:
+        raise damaged
+    if not all(isinstance(entry.domain, str) and 0 <= entry.version < 2**31 for entry in model.opset_import):
+        raise damaged
+    if model.graph.sparse_initializer:
+        raise UnsupportedError("sparse initializers are not supported; export dense weights")
+    total = sum(math.prod(tensor.dims) for tensor in model.graph.initializer)
+    if total > 2 * MAX_WEIGHTS:  # Biases and statistics come on top of the weights that the limit counts.
+        raise TooLargeError(f"the model stores {total:,} numbers; the limit is {MAX_WEIGHTS:,} weights")
+    try:
+        return inliner.inline_local_functions(model) if model.functions else model
+    except (RuntimeError, ValidationError) as error:
+        raise InputError(f"its functions cannot be expanded: {first_line(error)}") from None
+
+
+def read_tensor(tensor: TensorProto, folder: Path) -> Constant:
+    source = ""
+    if external_data_helper.uses_external_data(tensor):
+        location = {entry.key: entry.value for entry in tensor.external_data}.get("location", "")
+        _check_side_file(location, folder)
+        source = f" from the side file {location!r}"
+    try:
+        values = numpy_helper.to_array(tensor, str(folder))
+    except (ValueError, TypeError, KeyError, OSError, ValidationError) as error:
+        raise InputError(
+            f"the tensor {tensor.name!r} cannot be read{source} ({first_line(error)}); export or copy it again"
+        ) from None
+    if tensor.data_type in REAL_TYPES:
+        return Constant(values.astype(np.float64))
+    if values.dtype.kind not in "iub":
+        raise UnsupportedError(
+            f"the tensor {tensor.name!r} has type {values.dtype}; export float32 or float64"
+        )
+    return Constant(values)
+
+
+def first_line(error: Exception) -> str:
+    return str(error).strip().partition("\n")[0]
+
+
+def _check_side_file(location: str, folder: Path) -> None:
+    if not location or "\0" in location or not (folder / location).resolve().is_relative_to(folder.resolve()):
+        raise InputError(
+            f"the side file {location!r} is outside the model's folder; export the model with its weights beside it"
+        )
+    if not (folder / location).is_file():
+        raise InputError(
+            f"its weights are in the side file {location!r}, which is missing; put it beside the model"
+        )

@@ -1,0 +1,1 @@
+"""Ψ, and networks with polynomial activations."""
