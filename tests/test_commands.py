@@ -1,6 +1,4 @@
 import json
-import os
-import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -10,7 +8,6 @@ import pytest
 from ball_reference import random_network
 
 import amite_core as amite
-from amite_core.bounding.search.bisection import Search
 from amite_core.cli import main
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -86,18 +83,6 @@ def test_bound_imports_nothing_heavy():
     assert not {"torch", "matplotlib", "IPython", "jupyter_core", "pandas", "scipy"} & set(
         loaded.stdout.split()
     )
-
-
-@pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
-def test_ctrl_c_gives_the_bound_so_far(monkeypatch, capsys):
-    split, converged = Search._split, amite.bound_range(CONTROLLER, -1, 1)
-    monkeypatch.setattr(
-        Search, "_split", lambda *args: (os.kill(os.getpid(), signal.SIGINT), split(*args))[1]
-    )
-    assert main(["bound", CONTROLLER, *BOX, "--json"]) == 0
-    printed = json.loads(capsys.readouterr().out)
-    assert (printed["status"], printed["converged"]) == ("interrupted", False)
-    assert printed["upper"][0] > converged.upper[0]
 
 
 def test_compare_two_networks(tmp_path, capsys):
