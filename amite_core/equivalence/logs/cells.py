@@ -1,7 +1,8 @@
-"""Numbers as people and spreadsheets write them."""
+"""Numbers, times and labels as people and spreadsheets write them."""
 
 import math
 import re
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -19,6 +20,8 @@ _FAILED_READING = re.compile(
     r"|[<>]?[-+]?[\d.,]*\d ?[^\W\d_]{0,4}[%°]?\w?",
     re.IGNORECASE,
 )
+_STAMP = re.compile(r"\d([-/:]|\.\d\d?\.)\d")
+_DIGIT_FIRST = re.compile(r"\W*\d")
 
 
 def _pattern(mark: str, other: str) -> re.Pattern[str]:
@@ -41,6 +44,29 @@ def is_number(cell: Cell) -> bool:
 def is_reading(cell: Cell) -> bool:
     """A number, or what stands in for one: NaN, #DIV/0!, 1.5 V."""
     return is_number(cell) or bool(_FAILED_READING.fullmatch(str(cell).strip()))
+
+
+def is_word(cell: Cell) -> bool:
+    return kind_of(cell) == "text" and not is_reading(cell)
+
+
+def kind_of(cell: Cell) -> str:
+    """Roughly, so that 0, 1e-3 and 2 ms are alike. A stamp is a date or a time of day."""
+    if isinstance(cell, float):
+        return "number"
+    if _STAMP.search(cell):
+        return "stamp"
+    return "number" if _DIGIT_FIRST.match(cell) else "text" if cell.strip() else "blank"
+
+
+def usual_kind(cells: Sequence[Cell]) -> str:
+    return Counter(map(kind_of, reversed(cells))).most_common(1)[0][0] if cells else "blank"
+
+
+def is_rising(cells: Sequence[Cell]) -> bool:
+    """Like a clock or a counter, which may stall and now and then start again."""
+    values = parse_column([str(cell).replace(",", ".") for cell in cells], ".", certain=True)
+    return bool(np.sum(values[1:] > values[:-1]) > 4 * np.sum(values[1:] < values[:-1]))
 
 
 def decimal_marks(text: str) -> list[str]:

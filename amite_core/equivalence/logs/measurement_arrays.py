@@ -1,4 +1,4 @@
-"""Measurements saved as NumPy arrays."""
+"""Measurements held as named arrays."""
 
 from typing import Any
 
@@ -6,11 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ... import checks
+from ...archives import check_bytes
 from ...checks import Floats
 from ...errors import InputError, TooLargeError
 from .columns import Column, Selection, choose_columns
+from .samples import gap_advice
 
 MAX_COLUMNS = 100_000
+_HEAD_VALUES = 50
 _ARRAY_PAIRS = (("x", "y"), ("inputs", "outputs"), ("input", "output"), ("arr_0", "arr_1"))
 
 
@@ -44,7 +47,8 @@ def from_arrays(
                 )
             vectors |= {f"{name}[{at}]": vector for at, vector in enumerate(array.T, start=1)}
     columns = [
-        Column(at, [name], vector.dtype.kind in "fiub") for at, (name, vector) in enumerate(vectors.items())
+        Column(at, [name], vector.dtype.kind in "fiub", vector[:_HEAD_VALUES].tolist())
+        for at, (name, vector) in enumerate(vectors.items())
     ]
     chosen = choose_columns(columns, inputs, outputs, input_columns, output_columns)
     data = [vectors[column.names[0]] for column in chosen]
@@ -55,6 +59,10 @@ def from_arrays(
             raise InputError(
                 f"column {column} has {len(vector)} rows and column {chosen[0]} has {len(data[0])}; give one row per sample"
             )
-        for row in np.flatnonzero(~np.isfinite(vector))[:1]:
-            raise InputError(f"row {row + 1}, column {column} is {vector[row]}; correct it or delete the row")
-    return np.column_stack(data).astype(np.float64, copy=False), chosen
+    check_bytes(8 * len(data) * len(data[0]))
+    values = np.column_stack(data).astype(np.float64, copy=False)
+    if (missing := ~np.isfinite(values)).any():
+        row, at = np.argwhere(missing)[0]
+        advice = gap_advice(missing) or "correct it or delete the row"
+        raise InputError(f"row {row + 1}, column {chosen[at]} is {values[row, at]}; {advice}")
+    return values, chosen

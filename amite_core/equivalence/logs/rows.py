@@ -2,10 +2,9 @@
 
 import codecs
 import csv
+import os
 import re
 import warnings
-import zipfile
-import zlib
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
@@ -13,6 +12,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from ...archives import decoding
 from ...errors import InputError
 from .cells import Cell, is_blank, is_number
 
@@ -20,6 +20,7 @@ Row = tuple[int, list[Cell]]
 # The layout of a table is worked out from this many rows.
 HEAD_ROWS = 500
 UNCALCULATED = "#UNCALCULATED!"
+SAVE_AS = "save the measurements as CSV, .xlsx, .npz, .mat or Parquet"
 _HEAD_BYTES = 1 << 20
 _DELIMITERS = "\t;|, "
 _BYTE_ORDER_MARKS = {
@@ -32,28 +33,31 @@ _BYTE_ORDER_MARKS = {
 
 
 class TextTable:
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, first_row: int) -> None:
+        self.path, self.first_row = path, first_row
         with path.open("rb") as stream:
             start = stream.read(_HEAD_BYTES)
+            stream.seek(-min(len(start), 4), os.SEEK_END)
+            self.ends_in_number = bool(re.search(rb"[\d.]\0*\Z", stream.read()))
         self.encoding = _encoding(start)
         with self._lines() as lines:
             head = list(islice(filter(str.strip, lines), HEAD_ROWS))
         if "".join(head[:5]).count("\0") > 3:
-            raise InputError("it is not a text file; save the measurements as CSV, .xlsx or .npz")
+            raise InputError(f"it is not a text file; {SAVE_AS}")
         self.delimiter = _delimiter(head)
 
     def rows(self) -> Generator[Row, None, None]:
         with self._lines() as lines:
             reader = _split(lines, self.delimiter)
-            number = 1
+            number = self.first_row
             try:
                 for cells in reader:
-                    if reader.line_num > number:
+                    following = self.first_row + reader.line_num
+                    if following > number + 1:
                         self._check_quotes(number, cells)
                     if "".join(cells).strip("\x1a\ufeff \t\xa0"):
                         yield number, cells
-                    number = reader.line_num + 1
+                    number = following
             except csv.Error as error:
                 raise InputError(f"row {number} cannot be read ({error}); check its quotes") from None
 
@@ -61,7 +65,7 @@ class TextTable:
     def _lines(self) -> Iterator[Iterator[str]]:
         # A byte that does not decode can spoil a name, but never passes for part of a number.
         with self.path.open(encoding=self.encoding, errors="replace") as stream:
-            yield stream
+            yield islice(stream, min(self.first_row - 1, self.path.stat().st_size), None)
 
     def _check_quotes(self, number: int, cells: list[str]) -> None:
         inside = [line for cell in cells for line in cell.split("\n")[1:]]
@@ -73,22 +77,24 @@ class TextTable:
 class Worksheet:
     path: Path
     name: str
+    first_row: int
     delimiter = None
+    ends_in_number = False
 
     @classmethod
-    def find(cls, path: Path, sheet: str | int | None) -> "Worksheet":
+    def find(cls, path: Path, sheet: str | int | None, first_row: int) -> "Worksheet":
         with _workbook(path) as book:
             names = [each.title for each in book.worksheets]
         if sheet is None:
-            filled = [name for name in names if len(names) == 1 or cls(path, name).holds_numbers()]
+            filled = [name for name in names if len(names) == 1 or cls(path, name, first_row).holds_numbers()]
             if len(filled) == 1:
-                return cls(path, filled[0])
+                return cls(path, filled[0], first_row)
             problem = f"{len(filled)} sheets hold numbers"
         else:
             for keys in (names, range(1, len(names) + 1)):
                 for key, name in zip(keys, names, strict=True):
                     if str(key).casefold() == str(sheet).casefold():
-                        return cls(path, name)
+                        return cls(path, name, first_row)
             problem = f"there is no sheet {sheet!r}"
         raise InputError(f"{problem}; set sheet (--sheet) to one of {', '.join(map(repr, names))}")
 
@@ -115,7 +121,7 @@ class Worksheet:
         with _workbook(self.path, results=results) as book:
             sheet = book[self.name]
             sheet.reset_dimensions()  # Some programs store a wrong size, which would cut rows off.
-            yield from enumerate(sheet.iter_rows(values_only=True), start=1)
+            yield from enumerate(sheet.iter_rows(min_row=self.first_row, values_only=True), self.first_row)
 
 
 Table = TextTable | Worksheet
@@ -125,13 +131,10 @@ Table = TextTable | Worksheet
 def _workbook(path: Path, *, results: bool = False) -> Iterator[Any]:
     import openpyxl
 
-    try:
-        with path.open("rb") as stream:
-            with warnings.catch_warnings(action="ignore"):  # They concern styles.
-                book = openpyxl.load_workbook(stream, read_only=True, data_only=results, keep_links=False)
-            yield book
-    except (KeyError, ValueError, TypeError, IndexError, SyntaxError, zipfile.BadZipFile, zlib.error):
-        raise InputError("the workbook is damaged; save it again as .xlsx or CSV") from None
+    with decoding("the workbook"), path.open("rb") as stream:
+        with warnings.catch_warnings(action="ignore"):  # They concern styles.
+            book = openpyxl.load_workbook(stream, read_only=True, data_only=results, keep_links=False)
+        yield book
 
 
 def _is_formula(value: Any) -> bool:

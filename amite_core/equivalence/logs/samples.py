@@ -7,27 +7,28 @@ from itertools import islice
 from typing import TypeGuard
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...checks import Floats
 from ...errors import InputError
-from .cells import Cell, decimal_marks, is_ambiguous, is_blank, is_number, parse_column
+from .bookkeeping import Bookkeeping
+from .cells import Cell, decimal_marks, is_ambiguous, is_blank, is_number, is_word, parse_column
 from .columns import Column
-from .layout import Layout, is_comment
+from .layout import SET_HEADER_ROW, Layout, is_comment
 from .rows import UNCALCULATED, Row, Table
 
 # Small blocks die young, which spares the garbage collector.
 _BLOCK_ROWS = 300
 _SET_DECIMAL = "set decimal (--decimal) to '.' or ','"
-_SUMMARY = re.compile(
-    r"((grand |sub)?totals?|sum|summe|count|mean|mittelwert|average|avg|median|min(imum)?|max(imum)?|rms|variance|sd|"
-    r"std?\.? ?(dev\.?)?|standard deviation):?",
-    re.IGNORECASE,
-)
 
 
-def read_samples(table: Table, layout: Layout, columns: Sequence[Column], decimal: str | None) -> Floats:
+def read_samples(
+    table: Table, layout: Layout, columns: Sequence[Column], decimal: str | None
+) -> tuple[Floats, list[str]]:
+    """The samples, and what the user should be warned of."""
     known = decimal
     blocks = []
+    bookkeeping = Bookkeeping(layout.columns, columns)
     with closing(_sample_rows(table, layout)) as rows:
         while block := list(islice(rows, _BLOCK_ROWS)):
             by_column = [[cells[column.position] for _, cells in block] for column in columns]
@@ -37,18 +38,34 @@ def read_samples(table: Table, layout: Layout, columns: Sequence[Column], decima
             values = np.column_stack(
                 [parse_column(cells, mark, certain=bool(decimal)) for cells in by_column]
             )
-            for row, at in np.argwhere(~np.isfinite(values))[:1]:
-                number, cells = block[row]
-                raise InputError(
-                    f"row {number}, column {columns[at]} {_fault(cells[columns[at].position], mark)}"
-                )
+            if (missing := ~np.isfinite(values)).any():
+                raise InputError(_first_fault(block, columns, missing, mark))
+            bookkeeping.check(block)
             blocks.append(values)
-    return np.concatenate(blocks)
+            last = block[-1]
+    bookkeeping.check_ends()
+    doubts = [
+        f"row {number} ({cells[0]!r:.40}) is no sample; it was passed over, and its numbers were not applied"
+        for number, cells in layout.settings
+    ]
+    if table.ends_in_number and _seems_cut(last[1], columns):
+        doubts.append(f"row {last[0]} ends the file in a short number; if it was cut off, delete the row")
+    return np.concatenate(blocks), doubts
+
+
+def gap_advice(missing: NDArray[np.bool_]) -> str | None:
+    """For gaps, marked by row and column, that are too many to be lost readings."""
+    rows = np.sum(missing.any(axis=1) & ~missing.all(axis=1))
+    if rows < max(3, len(missing) / 3):
+        return None
+    return (
+        "the signals seem to be on different rows, each at its own times, so resample them to one row per "
+        "sample, for example with pandas.merge_asof"
+    )
 
 
 def _sample_rows(table: Table, layout: Layout) -> Generator[Row, None, None]:
     width = len(layout.columns)
-    labelled_rows = None
     with closing(table.rows()) as rows:
         for number, cells in rows:
             if number < layout.first_row or cells in layout.header:
@@ -62,16 +79,6 @@ def _sample_rows(table: Table, layout: Layout) -> Generator[Row, None, None]:
                         f"row {number} has {len(cells)} cell(s) where the table has {width}; correct or delete the row"
                     )
                 cells += [""] * (width - len(cells))
-            label = next(cell for cell in cells if not is_blank(cell))
-            summary = (
-                isinstance(label, str) and not label[-1].isdigit() and bool(_SUMMARY.fullmatch(label.strip()))
-            )
-            # A column that says "mean" from its first row on is only a label.
-            labelled_rows = summary if labelled_rows is None else labelled_rows
-            if summary and not labelled_rows:
-                raise InputError(
-                    f"row {number} ({str(label).strip()!r}) is a summary, not a sample; delete such rows"
-                )
             yield number, cells
 
 
@@ -98,6 +105,27 @@ def _decimal_mark(table: Table, layout: Layout, columns: Sequence[Column]) -> st
     if doubt:
         raise InputError(f"{doubt}; {_SET_DECIMAL}")
     return "."
+
+
+def _seems_cut(cells: list[Cell], columns: Sequence[Column]) -> bool:
+    """Whether the last cell is in use and has fewer decimals, or else digits, than most in its column."""
+    end = max(position for position, cell in enumerate(cells) if not is_blank(cell))
+    for column in columns:
+        if column.position == end:
+            before = r"^[^.,]*" if any(map(_has_mark, column.head)) else r"^\D*"
+            lengths = [len(re.sub(before, "", str(cell))) for cell in (cells[end], *column.head)]
+            return bool(lengths[0] < np.quantile(lengths[1:], 0.25))
+    return False
+
+
+def _first_fault(block: list[Row], columns: Sequence[Column], missing: NDArray[np.bool_], mark: str) -> str:
+    row, at = np.argwhere(missing)[0]
+    number, cells = block[row]
+    cell, place = cells[columns[at].position], f"row {number}, column {columns[at]}"
+    if str(cell).strip().lower() in ("", "nan", "na", "null") and (advice := gap_advice(missing)):
+        return f"{place} is empty; {advice}"
+    names = all(is_word(cells[column.position]) for column in columns)
+    return f"{place} {_fault(cell, mark)}" + (f", or {SET_HEADER_ROW.format(number)}" if names else "")
 
 
 def _fault(cell: Cell, mark: str) -> str:
