@@ -42,7 +42,7 @@ def test_an_own_activation_is_passed_back_in(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "upgrade"),
+        ({"version": 3}, "upgrade"),
         ({"format": "other"}, "its format"),
         ({"precise_coefficients": ["1"]}, "coefficients"),
         ({"precise_coefficients": ["x"] * 14}, "not a number"),

@@ -35,6 +35,22 @@ class Transform:
     constant: float | Fraction = 0
     slope: float | Fraction = 0
 
+    def frozen(self) -> "Transform":
+        """As it stands now. A density that is no plain formula cannot be recorded, and is kept as it is."""
+        numbers = (Fraction(np.asarray(each).item()) for each in (self.constant, self.slope))
+        return Transform(_recorded(self.sine), _recorded(self.cosine), *numbers)
+
+    @property
+    def is_frozen(self) -> bool:
+        return all(density is None or isinstance(density, Tape) for density in (self.sine, self.cosine))
+
+
+def _recorded(density: Formula | None) -> Formula | None:
+    try:
+        return None if density is None else record(density)
+    except (AttributeError, TypeError):
+        return density
+
 
 @dataclass(frozen=True)
 class Shape:
@@ -115,7 +131,7 @@ class Activation:
         if self.built_in:
             return self
         negative = None if self.negative is None else record(self.negative)
-        return _frozen(self.name, record(self.function), self.transform, negative)
+        return _frozen(self.name, record(self.function), self.transform and self.transform.frozen(), negative)
 
     def __call__(self, v: ArrayLike) -> checks.Floats:
         x = np.asarray(v, dtype=np.float64)

@@ -1,6 +1,7 @@
 """Making an expansion: from its parameters, from a target error, or from a file."""
 
 import json
+from collections.abc import Iterable
 from decimal import Decimal, InvalidOperation
 from functools import lru_cache
 from pathlib import Path
@@ -12,11 +13,13 @@ from ..arithmetic import chebyshev
 from ..errors import InputError, TooLargeError
 from . import export
 from .activations import Activation, get_activation
-from .coefficients import amite_coefficients, automatic_digits, fewest_digits
+from .coefficients import automatic_digits
 from .expansion import Expansion
+from .kernels import KERNELS
 
 MAX_M = 250
-MAX_SEARCHED_M = 100
+# The values of M at which a search for max_error first looks.
+_STRIDES = {"taylor": (6, 25, 100), "chebyshev": (6, 25, 60, 125, MAX_M)}
 MAX_DIGITS = 3000
 V_RANGE = (1e-8, 1e8)
 MAX_FILE_BYTES = 8_000_000
@@ -30,18 +33,20 @@ def expand(
     center: float = 0.0,
     digits: int | None = None,
     max_error: float | None = None,
+    kernel: str = "taylor",
 ) -> Expansion:
     """The AMITE polynomial with terms m = 0 … M, valid on [center − V, center + V].
 
     Give ``max_error`` in place of M for the smallest M whose proved error meets it. ``digits`` is the precision
-    of the coefficients, chosen automatically by default.
+    of the coefficients, chosen automatically by default. ``kernel`` is "taylor", the paper's, or "chebyshev",
+    which gives the truncated Chebyshev series and a far smaller error.
     """
-    function = get_activation(activation)
+    function, kernel = get_activation(activation).frozen(), checks.choice("kernel", kernel, KERNELS)
     if (M is None) == (max_error is None):
         raise InputError("give either M, or max_error to have the smallest sufficient M found")
     if M is None:
-        return _smallest(function, checks.positive_number("max_error", max_error), V, center, digits)
-    return _expand(function, *_checked(M, V, center, digits))
+        return _smallest(function, checks.positive_number("max_error", max_error), V, center, digits, kernel)
+    return _expand(function, *_checked(M, V, center, digits, kernel), kernel)
 
 
 def checked_terms(M: object) -> int:
@@ -51,29 +56,44 @@ def checked_terms(M: object) -> int:
     return terms
 
 
-def _checked(M: object, V: object, center: object, digits: object) -> tuple[int, float, float, int]:
+def _checked(
+    M: object, V: object, center: object, digits: object, kernel: str
+) -> tuple[int, float, float, int]:
     terms, radius = checked_terms(M), checks.positive_number("V", V)
     if not V_RANGE[0] <= radius <= V_RANGE[1]:
         raise InputError(f"V must be between {V_RANGE[0]:g} and {V_RANGE[1]:g}, not {radius:g}")
     kept = automatic_digits(terms, radius) if digits is None else checks.whole_number("digits", digits, 1)
-    if kept < fewest_digits(terms):
+    if kept < (fewest := KERNELS[kernel].fewest_digits(terms)):
         raise InputError(
             f"{kept} digits are too few for M = {terms}, whose terms cancel; "
-            f"give digits ≥ {fewest_digits(terms)}, or leave it out"
+            f"give digits ≥ {fewest}, or leave it out"
         )
     if kept > MAX_DIGITS:
         raise TooLargeError(f"{kept} digits are past the limit; use digits ≤ {MAX_DIGITS}")
     return terms, radius, checks.finite_number("center", center), kept
 
 
-@lru_cache(maxsize=256)
-def _expand(activation: Activation, M: int, V: float, center: float, digits: int) -> Expansion:
-    expansion = Expansion(
-        activation, M, V, center, digits, amite_coefficients(activation, M, V, center, digits)
-    )
-    if not activation.built_in:
+def _expand(activation: Activation, M: int, V: float, center: float, digits: int, kernel: str) -> Expansion:
+    """Of a frozen activation. Nothing is remembered of one whose transform could still change."""
+    transform = None if activation.built_in else activation.transform
+    make = _remembered if transform is None or transform.is_frozen else _made
+    if transform is not None and (transform.sine or transform.cosine) and kernel == "chebyshev":
+        # This polynomial is made without the transform, so one small trial serves for every domain.
+        make(activation, 3, 3.0, 0.0, 30, kernel, check=True)
+    return make(activation, M, V, center, digits, kernel, check=transform is not None and kernel == "taylor")
+
+
+def _made(
+    activation: Activation, M: int, V: float, center: float, digits: int, kernel: str, *, check: bool
+) -> Expansion:
+    coefficients = KERNELS[kernel].coefficients(activation, M, V, center, digits)
+    expansion = Expansion(activation, M, V, center, digits, coefficients, kernel)
+    if check:
         _check_transform(expansion)
     return expansion
+
+
+_remembered = lru_cache(maxsize=256)(_made)
 
 
 def _check_transform(expansion: Expansion) -> None:
@@ -89,24 +109,44 @@ def _check_transform(expansion: Expansion) -> None:
 
 
 def _smallest(
-    activation: Activation, target: float, V: float | None, center: float, digits: int | None
+    activation: Activation, target: float, V: float | None, center: float, digits: int | None, kernel: str
 ) -> Expansion:
-    def meeting(M: int) -> Expansion | None:
-        expansion = _expand(activation, *_checked(M, V, center, digits))
-        v = center + expansion.V * np.linspace(-1, 1, 16 * M + 65)
-        noise = chebyshev.evaluation_error(expansion.chebyshev) * (1 + abs(center) / expansion.V)
-        if np.abs(activation(v) - expansion(v)).max() > target + 2 * noise:  # Spares a proof that must fail.
-            return None
-        return expansion if expansion.error_bound().magnitude <= target else None
+    def expansions(sizes: Iterable[int]) -> Iterable[Expansion]:
+        return (_expand(activation, *_checked(M, V, center, digits, kernel), kernel) for M in sizes)
 
     # The error need not fall at every step, so each smaller M is tried; the strides only make refusal quick.
-    enough = next(filter(None, map(meeting, (6, 25, MAX_SEARCHED_M))), None)
-    if enough is None:
-        raise TooLargeError(
-            f"even M = {MAX_SEARCHED_M} leaves an error above {target:g}; "
-            f"allow more error, narrow V, or give M (up to {MAX_M}) yourself"
-        )
-    return next(filter(None, map(meeting, range(enough.M))), enough)
+    tried = 0
+    for longest in expansions(_STRIDES[kernel]):
+        if _sure_to_miss(longest, longest.M, target):
+            continue
+        sizes = range(tried, longest.M + 1)
+        # A shorter Chebyshev series is the start of a longer one, so most need not be made.
+        hopeful = (M for M in sizes if kernel != "chebyshev" or not _sure_to_miss(longest, M, target))
+        for expansion in expansions(hopeful):
+            if (
+                not _sure_to_miss(expansion, expansion.M, target)
+                and expansion.error_bound().magnitude <= target
+            ):
+                return expansion
+        tried = sizes.stop
+    other = (
+        f"give M (up to {MAX_M}) yourself, or use the kernel 'chebyshev'"
+        if kernel == "taylor"
+        else "split it"
+    )
+    raise TooLargeError(
+        f"even M = {longest.M} leaves an error above {target:g}; allow more error, narrow the domain, or {other}"
+    )
+
+
+def _sure_to_miss(e: Expansion, M: int, target: float) -> bool:
+    """Whether the Chebyshev terms of ``e`` up to this M leave too large an error. It spares a proof that must fail."""
+    kept, dropped = np.split(e.chebyshev, [2 * M + 2])
+    t = np.append(np.cos(np.linspace(0, np.pi, 32 * M + 65)), np.clip(-e.center / e.V, -1, 1))
+    noise = chebyshev.evaluation_error(kept) * (1 + abs(e.center) / e.V)
+    sampled = np.abs(e.activation(e.center + e.V * t) - chebyshev.evaluate(kept, t)).max() - 2 * noise
+    # No Chebyshev coefficient of a function is above 4/π times its largest value.
+    return bool(max(sampled, np.pi / 4 * np.abs(dropped).max(initial=0)) > target)
 
 
 def load_expansion(path: str | Path, activation: Activation | None = None) -> Expansion:
@@ -120,11 +160,12 @@ def load_expansion(path: str | Path, activation: Activation | None = None) -> Ex
         stored = json.loads(Path(path).read_bytes())
         if stored["format"] != export.FORMAT_NAME:
             raise InputError(f"its format is {stored['format']!r}")
-        if stored["version"] != export.FORMAT_VERSION:
+        if stored["version"] not in export.FORMAT_VERSIONS:
             raise InputError(
-                f"its version is {stored['version']!r}, and only the number 1 is known; upgrade amite-core"
+                f"its version is {stored['version']!r}, and only the numbers 1 and 2 are known; upgrade amite-core"
             )
-        M, V, center, digits = _checked(stored["M"], stored["V"], stored["center"], stored["digits"])
+        kernel = checks.choice("kernel", "taylor" if stored["version"] == 1 else stored["kernel"], KERNELS)
+        M, V, center, digits = _checked(stored["M"], stored["V"], stored["center"], stored["digits"], kernel)
         coefficients = tuple(Decimal(text) for text in stored["precise_coefficients"])
         if not max(2, 2 * M + 1) <= len(coefficients) <= 2 * M + 2 or not all(
             map(Decimal.is_finite, coefficients)
@@ -135,7 +176,7 @@ def load_expansion(path: str | Path, activation: Activation | None = None) -> Ex
                 f"its activation, {stored['activation']!r}, is one of your own; pass it as activation="
             )
         return Expansion(
-            get_activation(activation or stored["activation"]), M, V, center, digits, coefficients
+            get_activation(activation or stored["activation"]), M, V, center, digits, coefficients, kernel
         )
     except KeyError as error:
         raise InputError(f"cannot read {path} as an expansion: it has no {error} field") from None

@@ -1,6 +1,7 @@
 """AMITE's coefficients: αⱼ = ±(j-th moment of the transform up to the cutoff)/j!."""
 
 import math
+from collections.abc import Iterable
 from decimal import Decimal
 
 import mpmath as mp
@@ -19,9 +20,9 @@ def bits(digits: int) -> int:
     return math.ceil((digits + _GUARD_DIGITS) * math.log2(10))
 
 
-def fewest_digits(M: int) -> int:
-    """On [−V, V] the terms reach e^(2M/e), or 10^(0.32·M), and their sum must still fill a float64."""
-    return 20 + math.ceil(M / 3)
+def decimals(values: Iterable[arb], digits: int) -> tuple[Decimal, ...]:
+    with mp.workprec(bits(digits)):
+        return tuple(Decimal(mp.nstr(mp.mpf(value), digits)) for value in values)
 
 
 def automatic_digits(M: int, V: float) -> int:
@@ -33,7 +34,8 @@ def transform_of(activation: Activation) -> Transform:
     transform = activation.transform
     if transform is None or (transform.sine is None and transform.cosine is None):
         raise UnsupportedError(
-            f"{activation.name} has no transform to expand; give its Activation a Transform"
+            f"{activation.name} has no transform, which the paper's kernel and the error formulas need; "
+            "give its Activation a Transform, or use kernel='chebyshev' and error_bound()"
         )
     return transform
 
@@ -50,4 +52,4 @@ def amite_coefficients(
             values = None if center else closed_forms(activation).moments(mp.mpf(part.cutoff()), part.powers)
             for j, value in zip(part.powers, values or moments(part, digits, abs(center)), strict=True):
                 totals[j] = totals.get(j, 0) + (-1) ** (j // 2) * arb(value) / math.factorial(j)
-        return tuple(Decimal(mp.nstr(mp.mpf(totals.get(j, 0)), digits)) for j in range(max(totals) + 1))
+        return decimals((totals.get(j, arb(0)) for j in range(max(totals) + 1)), digits)

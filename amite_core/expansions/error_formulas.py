@@ -1,4 +1,4 @@
-"""The exact error H = I + K, from the transform alone: the polynomial is never consulted.
+"""The paper's exact error H = I + K, from the transform alone: the polynomial is never consulted.
 
 I is the transform beyond the cutoff, which oscillates. K is what the kernel's partial sum leaves out below it.
 """
@@ -18,23 +18,29 @@ from .closed_forms import closed_forms
 from .coefficients import transform_of
 from .transform import Part, parts, quadrature_rule, recentred
 
-_BITS = 128
-_POINTS = 48
+BITS = 128
+POINTS = 48
 _WAVES = (np.cos, np.sin)
+
+
+def exact_error(activation: Activation, M: int, V: float, center: float, v: Floats) -> Floats:
+    return oscillating_error(activation, M, V, center, v) + kernel_error(activation, M, V, center, v)
+
+
+def transform_beyond(activation: Activation, start: arb, v: Floats) -> Floats:
+    """The transform's integral from ``start`` to infinity."""
+    if tail := closed_forms(activation).tail:
+        return _pointwise(lambda point: tail(mp.mpf(start), point), v)
+    halves = parts(transform_of(activation), 0, 1.0)
+    return sum((_tail_by_quadrature(part, start, v) for part in halves), np.zeros_like(v))
 
 
 def oscillating_error(activation: Activation, M: int, V: float, center: float, v: Floats) -> Floats:
     """I(v)."""
-    transform = transform_of(activation)
-    halves = parts(recentred(transform, center), M, V)
-    with precision(_BITS):
+    halves = parts(recentred(transform_of(activation), center), M, V)
+    with precision(BITS):
         first, last = halves[0].cutoff(), halves[-1].cutoff()
-        if tail := closed_forms(activation).tail:
-            total = _pointwise(lambda point: tail(mp.mpf(last), point), v)
-        else:
-            total = sum(
-                (_tail_by_quadrature(part, last, v) for part in parts(transform, M, V)), np.zeros_like(v)
-            )
+        total = transform_beyond(activation, last, v)
         if len(halves) == 2:  # The cosine half stops a little before the sine half.
             total += _integrate(halves[0].density, np.cos, first, last, v - center, center)
     return total
@@ -48,7 +54,7 @@ def simplified_oscillating_error(
         raise UnsupportedError(
             "only tanh and sigmoid, centred on zero, have a simplified form of I; use I itself"
         )
-    with precision(_BITS):
+    with precision(BITS):
         cutoff = parts(transform_of(activation), M, V)[0].cutoff()
         return _pointwise(lambda point: tail(mp.mpf(cutoff), point), v)
 
@@ -57,7 +63,7 @@ def kernel_error(activation: Activation, M: int, V: float, center: float, v: Flo
     """K(v)."""
     halves = parts(recentred(transform_of(activation), center), M, V)
     closed = closed_forms(activation).kernel_remainder
-    with precision(_BITS):
+    with precision(BITS):
         if closed and not center:
             cutoff = halves[0].cutoff()
             return _pointwise(lambda point: closed(mp.mpf(cutoff), M, point), v)
@@ -102,7 +108,7 @@ def _integrate(
 ) -> Floats:
     """∫ density(ξ)·kernel(ξu) dξ, for a kernel that behaves like a wave times a power of this degree."""
     frequency = float(np.abs(u).max(initial=0)) + abs(center)
-    rule = quadrature_rule(start, stop, _POINTS + 2 * (degree // 8), frequency)
+    rule = quadrature_rule(start, stop, POINTS + 2 * (degree // 8), frequency)
     nodes = np.array([float(xi) for xi, _ in rule])
     weights = np.array([float(weight * density(xi, BALLS)) for xi, weight in rule])
     nodes, weights = nodes[weights != 0], weights[weights != 0]
@@ -143,5 +149,5 @@ def _slow_tail(density: Callable[[float], float], parity: int, start: float, v: 
 
 
 def _pointwise(formula: Callable[[mp.mpf], mp.mpf], v: Floats) -> Floats:
-    with mp.workprec(_BITS):
+    with mp.workprec(BITS):
         return np.array([float(formula(mp.mpf(point))) for point in v])

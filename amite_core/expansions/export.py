@@ -1,23 +1,22 @@
 """An expansion as JSON and as LaTeX."""
 
 import re
-from typing import TYPE_CHECKING
 
 from .. import files
-
-if TYPE_CHECKING:
-    from .expansion import Expansion
+from .approximation import Approximation
 
 FORMAT_NAME = "amite-expansion"
-FORMAT_VERSION = 1
+# Version 2 adds the kernel. The paper's is still written as version 1, which every release reads.
+FORMAT_VERSIONS = (1, 2)
 
 
-def to_json(expansion: "Expansion") -> str:
+def to_json(expansion: Approximation) -> str:
     bound = expansion.error_bound()
     return files.to_json(
         {
             "format": FORMAT_NAME,
-            "version": FORMAT_VERSION,
+            "version": 1 if expansion.kernel == "taylor" else 2,
+            "kernel": expansion.kernel,
             "activation": expansion.activation.name,
             "built_in": expansion.activation.built_in,
             "M": expansion.M,
@@ -31,12 +30,12 @@ def to_json(expansion: "Expansion") -> str:
     )
 
 
-def to_latex(expansion: "Expansion", digits: int) -> str:
+def to_latex(expansion: Approximation, digits: int) -> str:
     name = re.sub(r"[^A-Za-z0-9().,/+-]", r"\\_", expansion.activation.name)
     return rf"\operatorname{{{name}}}(v) \approx " + " ".join(latex_terms(expansion, digits))
 
 
-def latex_terms(expansion: "Expansion", digits: int) -> list[str]:
+def latex_terms(expansion: Approximation, digits: int) -> list[str]:
     center = expansion.center
     variable = f"(v {'-' if center > 0 else '+'} {abs(center)!r})" if center else "v"
     terms = []

@@ -2,22 +2,20 @@
 
 import base64
 import html
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .. import text
 from ..plotting import COLOURS, new_figure
+from .approximation import Approximation
 from .export import latex_terms
-
-if TYPE_CHECKING:
-    from .expansion import Expansion
 
 # Just past V the polynomial leaves the activation; this much of that is shown.
 _MARGIN = 1.06
 
 
-def three_panels(e: "Expansion", points: int = 601) -> Any:
+def three_panels(e: Approximation, points: int = 601) -> Any:
     """The polynomial; its measured and predicted errors; and how well the predictions hold."""
     v = e.center + e.V * np.linspace(-_MARGIN, _MARGIN, points)
     values, bound = e.activation(v), e.error_bound()
@@ -47,7 +45,7 @@ def three_panels(e: "Expansion", points: int = 601) -> Any:
     return figure
 
 
-def summary_html(e: "Expansion") -> str:
+def summary_html(e: Approximation) -> str:
     v = e.center + e.V * np.linspace(-1, 1, 601)
     figure, (left, right) = new_figure(1, 2, figsize=(6.4, 2))
     left.plot(v, e.activation(v), color="0.75", linewidth=4)
@@ -65,12 +63,12 @@ def summary_html(e: "Expansion") -> str:
     )
 
 
-def proved_error(e: "Expansion") -> str:
+def proved_error(e: Approximation) -> str:
     bound = e.error_bound()
     return f"Proved: {text.rounded_down(bound.lower, 3)} ≤ activation − polynomial ≤ {text.rounded_up(bound.upper, 3)}"
 
 
-def _title(e: "Expansion") -> str:
+def _title(e: Approximation) -> str:
     return f"{e.activation.name} on [{e.center - e.V:g}, {e.center + e.V:g}], M = {e.M} (degree {e.degree})"
 
 

@@ -1,13 +1,9 @@
 """An expansion as a layer of a torch model."""
 
-from typing import TYPE_CHECKING
-
 import torch
 
 from ..arithmetic import chebyshev
-
-if TYPE_CHECKING:
-    from .expansion import Expansion
+from .approximation import Approximation
 
 
 class PolynomialActivation(torch.nn.Module):
@@ -16,7 +12,7 @@ class PolynomialActivation(torch.nn.Module):
     coefficients: torch.Tensor
     domain: torch.Tensor
 
-    def __init__(self, expansion: "Expansion") -> None:
+    def __init__(self, expansion: Approximation) -> None:
         super().__init__()
         self.description = f"{expansion.activation.name}, M={expansion.M}, V={expansion.V:g}"
         self.register_buffer("coefficients", torch.tensor(expansion.chebyshev, dtype=torch.float64))
