@@ -18,10 +18,12 @@ from amite_core.text import table
 CSV = {"sep": ",", "decimal": ".", "encoding": "utf-8"}
 EUROPEAN = {"sep": ";", "decimal": ",", "encoding": "utf-16"}
 CASES = [
-    ("CSV", 10**5, CSV),
-    ("CSV", 10**6, CSV),
-    ("UTF-16, decimal commas", 10**6, EUROPEAN),
-    ("xlsx", 3 * 10**4, None),
+    ("CSV", 10**5, "csv", CSV),
+    ("CSV", 10**6, "csv", CSV),
+    ("UTF-16, decimal commas", 10**6, "csv", EUROPEAN),
+    ("gzip CSV", 10**5, "csv.gz", CSV),
+    ("xlsx", 3 * 10**4, "xlsx", {}),
+    ("Parquet", 10**6, "parquet", {}),
 ]
 
 
@@ -39,17 +41,14 @@ def peak_megabytes(read):
     return peak / 1e6
 
 
-def measure(folder, name, rows, options):
+def measure(folder, name, rows, suffix, options):
     values = np.random.default_rng(0).normal(size=(rows, 4))
     frame = pd.DataFrame(values, columns=["x1", "x2", "x3", "y"])
     frame.insert(0, "timestamp", pd.date_range("2024-01-01", periods=rows, freq="s"))
-    path = Path(folder) / ("log.csv" if options else "log.xlsx")
-    if options:
-        frame.to_csv(path, index=False, **options)
-        baseline = partial(pd.read_csv, path, **options)
-    else:
-        frame.to_excel(path, index=False)
-        baseline = partial(pd.read_excel, path)
+    path = Path(folder) / f"log.{suffix}"
+    kind = suffix.removesuffix(".gz").replace("xlsx", "excel")
+    getattr(frame, f"to_{kind}")(path, index=False, **options)
+    baseline = partial(getattr(pd, f"read_{kind}"), path, **options)
     ours = partial(load_measurements, path, 3, 1)
     taken = seconds(ours)
     return (

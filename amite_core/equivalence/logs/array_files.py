@@ -1,5 +1,6 @@
 """MATLAB and Parquet files as named arrays, once their unpacked size is known to be within the limit."""
 
+import os
 import struct
 import subprocess
 import sys
@@ -43,8 +44,9 @@ def read_matlab(path: Path) -> dict[str, NDArray[Any]]:
     from scipy.io import loadmat
 
     with decoding("the MATLAB file"), path.open("rb") as stream, warnings.catch_warnings(action="ignore"):
-        check_bytes(sum(_variable_sizes(path)))
-        _try_apart(path)
+        size = sum(_variable_sizes(path))
+        check_bytes(size)
+        _try_apart(path, size)
         found = loadmat(stream, simplify_cells=True)
     variables = {name: value for name, value in found.items() if not name.startswith("__")}
     if len(variables) == 1 and isinstance(only := next(iter(variables.values())), dict):
@@ -74,12 +76,17 @@ def _variable_sizes(path: Path) -> Iterator[int]:
             stream.seek(end)
 
 
-def _try_apart(path: Path) -> None:
+def _try_apart(path: Path, size: int) -> None:
     """SciPy crashes the interpreter on some damaged files, so another process reads the file first."""
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
     with path.open("rb") as stream:
-        trial = subprocess.run([sys.executable, "-P", "-c", _TRIAL], stdin=stream, capture_output=True)
-    if b"MemoryError" in trial.stderr or trial.returncode == -9:  # The system kills what outgrows memory.
+        trial = subprocess.run(
+            [sys.executable, "-P", "-c", _TRIAL], stdin=stream, capture_output=True, env=environment
+        )
+    if trial.returncode == -9:  # The system kills what outgrows memory.
         raise MemoryError
+    if b"MemoryError" in trial.stderr:
+        np.empty(size)  # Raises if memory is short. If eight times the data fit, a shape was damaged.
     trial.check_returncode()
 
 

@@ -9,7 +9,7 @@ from .cells import Cell, is_blank, is_rising, is_word, kind_of, usual_kind
 from .columns import Column
 from .rows import Row
 
-_DIGITS = re.compile(r"\d+")
+_WORD = re.compile(r"[^\W\d_]+|$")
 _SUMMARY = re.compile(
     r"((grand |sub)?totals?|sum|summe|count|mean|mittelwert|average|avg|median|min(imum)?|max(imum)?|rms|variance|sd|"
     r"std?\.? ?(dev\.?)?|standard deviation):?",
@@ -31,8 +31,10 @@ class Bookkeeping:
             for column, kind in kinds
             if kind in ("number", "stamp")
         ]
-        self.labels = columns[0] if (columns[0], "text") in kinds else None
-        self.label_forms: Counter[str] = Counter()
+        self.labels = next(
+            (column for column, kind in kinds if not column.position and kind in ("text", "blank")), None
+        )
+        self.label_words: Counter[str] = Counter()
         self.ends: list[Row] = []
 
     def check(self, block: list[Row]) -> None:
@@ -50,19 +52,24 @@ class Bookkeeping:
                 if kind_of(cell := cells[column.position]) != kind and (gapless or is_word(cell)):
                     raise _unlike(number, cell, column)
         if self.labels:
-            self.label_forms.update(_form(cells[0]) for _, cells in block)
+            self.label_words.update(_first_word(cells[0]) for _, cells in block)
 
     def check_ends(self) -> None:
         """Labels may change in the course of a log, so only a rare one-off at its start or end stands out."""
-        one_offs = [form for form, count in self.label_forms.items() if count == 1]
-        if self.labels and 5 * len(one_offs) <= self.label_forms.total():
-            for number, cells in self.ends:
-                if _form(cells[0]) in one_offs:
-                    raise _unlike(number, cells[0], self.labels)
+        one_offs = [word for word, count in self.label_words.items() if count == 1]
+        if not self.labels or 5 * len(one_offs) > self.label_words.total():
+            return
+        # Some programs title the whole block of samples in its first row, and leave the column blank below.
+        titled = (
+            len(one_offs) == 1 and usual_kind(self.labels.head) == "blank" and not self.labels.is_bookkeeping
+        )
+        for number, cells in self.ends[titled:]:
+            if _first_word(cells[0]) in one_offs:
+                raise _unlike(number, cells[0], self.labels)
 
 
-def _form(label: Cell) -> str:
-    return _DIGITS.sub("0", str(label).strip())
+def _first_word(label: Cell) -> str:
+    return _WORD.findall(str(label))[0]
 
 
 def _label(cells: list[Cell]) -> str:

@@ -17,7 +17,7 @@ _SPACED = "'’ \xa0\u202f\u2009"
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _FAILED_READING = re.compile(
     r"[-+]?(nan|inf|infinity)|n/?a|null|none|err(or)?|overload|\?|#n/a|#\w+[/0]*[!?]|#{3,}"
-    r"|[<>]?[-+]?[\d.,]*\d ?[^\W\d_]{0,4}[%°]?\w?",
+    r"|\(\d*[.,]\d+\)|[\d.,]*\d-|[<>]?[-+]?[\d.,]*\d ?[^\W\d_]{0,4}[%°]?\w?",
     re.IGNORECASE,
 )
 _STAMP = re.compile(r"\d([-/:]|\.\d\d?\.)\d")

@@ -133,7 +133,7 @@ def _column(position: int, header: list[list[Cell]], samples: list[list[Cell]]) 
     counting = [_text(cell).removesuffix(".0") for cell in cells] == list(map(str, range(len(cells))))
     if header and not names and position == 0 and counting:
         names = ["index"]  # pandas leaves its index unnamed.
-    return Column(position, names, any(map(is_reading, cells)), cells)
+    return Column(position, names, any(map(is_reading, cells)) and usual_kind(cells) != "stamp", cells)
 
 
 def _text(cell: Cell) -> str:
