@@ -63,18 +63,17 @@ def finite_array(name: str, values: ArrayLike) -> Floats:
     return array
 
 
+def one_each(name: str, values: ArrayLike, inputs: int) -> Floats:
+    """A bare number stands for every input."""
+    array = finite_array(name, values)
+    if array.ndim and array.size != inputs:
+        raise InputError(f"the network has {inputs} inputs, but {name} gives {array.size}; give one each")
+    return array.ravel() if array.ndim else np.full(inputs, array)
+
+
 def box(lower: ArrayLike, upper: ArrayLike, inputs: int) -> tuple[Floats, Floats]:
-    """The corners of an input box. A bare number stands for every input."""
-    corners = []
-    for name, values in (("lower", lower), ("upper", upper)):
-        corner = finite_array(name, values)
-        corner = np.full(inputs, corner) if corner.ndim == 0 else corner.ravel()
-        if corner.size != inputs:
-            raise InputError(
-                f"the network has {inputs} inputs, but {name} gives {corner.size}; give one each"
-            )
-        corners.append(corner)
-    low, high = corners
+    """The corners of an input box."""
+    low, high = one_each("lower", lower, inputs), one_each("upper", upper, inputs)
     if (low > high).any():
         index = int(np.argmax(low > high))
         raise InputError(f"lower is above upper for input {index} ({low[index]} > {high[index]}); swap them")

@@ -15,3 +15,7 @@ class UnsupportedError(InputError):
 
 class TooLargeError(InputError):
     """The request is past a documented size limit."""
+
+
+class ContradictionError(AmiteError):
+    """A proof and a value that was reached disagree, so an assumption is broken and no result can be trusted."""

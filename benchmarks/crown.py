@@ -7,8 +7,8 @@ import torch
 from bound_propagation import BoundModelFactory, HyperRectangle
 
 from amite_core import Network
-from amite_core.bounding.bounder import BoxBounds
-from amite_core.bounding.chain import OutOfTime
+from amite_core.bounding.walks.bounder import BoxBounds
+from amite_core.bounding.walks.forward import OutOfTime
 
 ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU, "sigmoid": torch.nn.Sigmoid}
 
@@ -26,6 +26,7 @@ class CrownBounder:
         self._influence = np.abs(net.layers[0].matrix).sum(axis=0)
         # CROWN holds a neurons × neurons matrix for each box.
         self.batch = int(np.clip(2**22 // net.widest**2, 1, 1024))
+        self.undefined: list[str] = []
         self.threaded = False  # torch spreads each call over the cores itself.
 
     @torch.no_grad()

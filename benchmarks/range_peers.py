@@ -14,7 +14,8 @@ import pandas as pd
 from tqdm.auto import tqdm
 
 import amite_core as amite
-from amite_core.bounding.api import make_problem
+from amite_core.bounding.problem import Problem
+from amite_core.bounding.ranges import prove_range
 from amite_core.files import write_text
 
 from .cases import DEFAULT_FOLDER, Case, load_cases
@@ -38,7 +39,7 @@ def measure(case: Case, timeout: float) -> dict[str, object]:
         lambda limit: amite.bound_range(case.net, case.lower, case.upper, timeout=limit), timeout
     )
     peer = best_time(
-        lambda limit: make_problem([case.net], case.lower, case.upper, timeout=limit).solve(crown, "crown"),
+        lambda limit: prove_range(Problem(case.net, case.lower, case.upper, limit), crown),
         timeout,
     )
     row: dict[str, object] = {"case": case.name, "kind": case.kind}

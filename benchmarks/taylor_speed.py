@@ -14,9 +14,10 @@ import numpy as np
 from amite_core import Network, text
 from amite_core.arithmetic.backend import CPU
 from amite_core.arithmetic.intervals import Interval
-from amite_core.bounding.enclosures.paper import PaperSettings, paper_chain
+from amite_core.bounding.enclosures.paper import PaperSettings, paper_enclosures
 from amite_core.bounding.models.basis import get_basis
 from amite_core.bounding.models.taylor_model import TaylorModel
+from amite_core.bounding.walks.forward import Forward
 from amite_core.studies.populations import seeded_network
 
 from . import dictionary_model
@@ -48,15 +49,16 @@ class Recorder:
 def compare(net: Network, width: float, M: int) -> dict[str, float]:
     """Both times, and how far apart the two polynomials and the two error radii are, relatively."""
     upper = np.full(net.inputs, width / 2)
-    chain = paper_chain(net, -upper, upper, "amite", PaperSettings(M), CPU)
-    chain.enclosures = [each and Recorder(each) for each in chain.enclosures]
+    enclosures = paper_enclosures(net._graph, -upper, upper, "amite", PaperSettings(M))
+    recorders = {node: Recorder(each) for node, each in enclosures.items()}
+    forward = Forward(net._graph, CPU, recorders)
     basis, batched_seconds = get_basis(net.inputs, ORDER, CPU), math.inf
     for _ in range(3):
         start = time.perf_counter()
         inputs = TaylorModel.of_boxes(basis, Interval(np, -upper[None], upper[None]), np.eye(net.inputs))
-        batched, _ = chain.run(inputs, 10_000, lambda: False)
+        batched = forward.models(inputs, 10_000)
         batched_seconds = min(batched_seconds, time.perf_counter() - start)
-    fits = [each.by_neuron() for each in chain.enclosures if each]
+    fits = [each.by_neuron() for each in recorders.values()]
     start = time.perf_counter()
     (plain,) = dictionary_model.propagate(net, (-upper).tolist(), upper.tolist(), ORDER, fits)
     plain_seconds = time.perf_counter() - start

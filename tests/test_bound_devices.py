@@ -11,7 +11,7 @@ from test_bound_range import after
 import amite_core as amite
 from amite_core.arithmetic.backend import Backend, get_backend
 from amite_core.arithmetic.formulas import precision
-from amite_core.arithmetic.intervals import TANH_ULPS
+from amite_core.arithmetic.intervals import LIBRARY_ERROR
 
 
 def has_cuda():
@@ -68,7 +68,7 @@ def test_tanh_on_the_gpu_is_as_accurate_as_assumed():
         for point, value in zip(
             v.tolist(), backend.host(backend.xp.tanh(backend.array(v))).tolist(), strict=True
         ):
-            assert abs(arb(point).tanh() - value) <= TANH_ULPS * np.spacing(abs(value))
+            assert abs(arb(point).tanh() - value) <= LIBRARY_ERROR * abs(value)
 
 
 @pytest.mark.skipif(has_cuda(), reason="there is a CUDA device")

@@ -144,7 +144,7 @@ def test_many_inputs_get_a_sound_answer():
 
 
 def test_inputs_past_the_memory_budget_stay_intervals(monkeypatch):
-    monkeypatch.setattr("amite_core.bounding.bounder._MOST_COEFFICIENTS", 40)
+    monkeypatch.setattr("amite_core.bounding.walks.bounder._MOST_COEFFICIENTS", 40)
     net, radius = random_network([6, 8, 8, 8, 2], "tanh"), np.full(6, 0.01)
     bound = amite.bound_range(net, -radius, radius, bisect=False)
     assert_contains(bound, probes(bound, -radius, radius), net)
@@ -186,7 +186,7 @@ def test_an_output_activation_keeps_its_own_limits(name, limits):
         ({"rtol": -1}, "rtol must be"),
         ({"timeout": np.nan}, "timeout must be"),
         ({"within": (1, 0)}, "low limit is above"),
-        ({"within": (0, np.nan)}, "NaN or infinite"),
+        ({"within": (0, np.nan)}, "a limit is NaN"),
         ({"within": ([0, 0], [1, 1])}, "one limit"),
         ({"method": "taylor"}, "relu has no Taylor series"),
         ({"M": 5}, "M belongs"),

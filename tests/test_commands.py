@@ -1,14 +1,18 @@
+import argparse
 import json
 import subprocess
 import sys
+from fractions import Fraction
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 from ball_reference import random_network
 
 import amite_core as amite
-from amite_core.cli import main
+from amite_core.cli import boxes, main
+from amite_core.errors import ContradictionError
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 CONTROLLER = str(EXAMPLES / "controller.onnx")
@@ -51,7 +55,7 @@ def test_bound_exit_codes(capsys, options, code, word):
     ("words", "message"),
     [
         (["bound", CONTROLLER, "--lower", "1", "1", "--upper", "0", "2"], "lower is above upper"),
-        (["bound", CONTROLLER, "--lower", "-1e-3", "--upper", "1"], "2 inputs"),
+        (["bound", CONTROLLER, "--lower", "-1e-3", "0", "0", "--upper", "1"], "2 inputs"),
         (["bound", CONTROLLER, "--lower", "-inf", "0", "--upper", "1", "1"], "infinite"),
         (["bound", CONTROLLER, *BOX, "--within", "nan", "1"], "NaN"),
         (["bound", CONTROLLER, *BOX, "--within", "1"], "pairs"),
@@ -116,3 +120,48 @@ def test_expand_prints_and_plots(tmp_path, capsys):
     assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
     assert main(["expand", "tanh", "-M", "6", "-V", "0.5"]) == 0
     assert "<= 3.399e-8" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("box.json", '{"lower": [-1, -0.5], "upper": [1, 0.5]}'),
+        ("box.json", '\ufeff{"name": "mine", "radius": [1, 0.5]}'),
+        ("box.csv", "-1,1\n-0.5,0.5\n"),
+        ("box.csv", "Max;Min\n1;-1\n0,5;-0,5\n"),
+        ("box.csv", "input,center,radius\nangle,0,1\nrate,0,0.5\n"),
+    ],
+)
+def test_a_box_may_come_from_a_file(name, content, tmp_path, capsys):
+    (tmp_path / name).write_text(content, encoding="utf-8")
+    found = []
+    for box in (["--box", str(tmp_path / name)], ["--lower", "-1", "-0.5", "--upper", "1", "0.5"]):
+        assert main(["bound", CONTROLLER, *box, "--json"]) == 0
+        found.append(json.loads(capsys.readouterr().out)["upper"])
+    assert found[0] == found[1]
+
+
+def test_a_centre_and_a_radius_cover_the_box_that_they_name():
+    given = argparse.Namespace(lower=None, upper=None, box=None, center=[0.1, 1.0, 1e-30], radius=[0.25])
+    for low, high, center in zip(*boxes.box(given, 3), given.center, strict=True):
+        assert 0 <= Fraction(center) - Fraction(1, 4) - Fraction(low) < 1e-16
+        assert 0 <= Fraction(high) - Fraction(center) - Fraction(1, 4) < 1e-16
+
+
+def test_one_value_serves_all_inputs_and_a_limit_may_be_open():
+    assert main(["bound", CONTROLLER, "--lower", "-1", "--upper", "1", "--within", "-inf", "2.1"]) == 0
+    assert main(["bound", CONTROLLER, "--radius", "1", "--within", "-2", "inf"]) == 1
+
+
+def test_a_terminal_is_shown_progress(monkeypatch, capsys):
+    monkeypatch.setattr("amite_core.bounding.problem._REPORT_EVERY", 0)
+    for terminal in (False, True):
+        monkeypatch.setattr("sys.stderr.isatty", lambda terminal=terminal: terminal)
+        main(["bound", CONTROLLER, "--radius", "1"])
+        assert ("boxes" in capsys.readouterr().err) == terminal
+
+
+@pytest.mark.parametrize("failure", [MemoryError, KeyError, ContradictionError])
+def test_a_failure_is_never_taken_for_a_verdict(failure, monkeypatch):
+    monkeypatch.setattr("amite_core.cli.bound.bound_range", Mock(side_effect=failure("unforeseen")))
+    assert main(["bound", CONTROLLER, "--radius", "1"]) == 4

@@ -3,18 +3,22 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from ball_reference import ACTIVATIONS, BITS, FORMULAS, NAMES, exact
+from ball_reference import ACTIVATIONS, BITS, FORMULAS, affine_map, exact
 from flint import arb
 from hypothesis import given
 from hypothesis import strategies as st
 
 from amite_core import text
-from amite_core.arithmetic.backend import CPU
 from amite_core.arithmetic.formulas import precision, series
-from amite_core.arithmetic.intervals import TANH_ULPS, Interval
-from amite_core.bounding.models.affine import Affine
-from amite_core.expansions.activations import TAIL_ERROR, TAIL_START, scaled_gelu
-from amite_core.networks.layers import Layer
+from amite_core.arithmetic.intervals import LIBRARY_ERROR, Interval
+from amite_core.expansions.activations import (
+    TAIL_ERROR,
+    TAIL_START,
+    erf,
+    get_activation,
+    scaled_gelu,
+    scaled_tanh_gelu,
+)
 
 numbers = st.floats(-1e150, 1e150)
 ends = st.tuples(numbers, numbers).map(sorted)
@@ -55,11 +59,9 @@ def test_a_matrix_product_that_cancels_is_enclosed():
         random.normal(size=(8, 200)) * 10.0 ** random.integers(-8, 8, (8, 200)),
         random.normal(size=(1, 200)),
     )
-    layer = Layer(weight, -(weight @ x[0]))
-    result, true = (
-        Affine(layer, CPU).interval(Interval(np, x, x)),
-        exact(weight) @ exact(x[0]) + exact(layer.bias),
-    )
+    bias = -(weight @ x[0])
+    result = affine_map(weight, bias).interval([Interval(np, x, x)])
+    true = exact(weight) @ exact(x[0]) + exact(bias)
     assert (exact(result.lower[0]) <= true).all() and (true <= exact(result.upper[0])).all()
 
 
@@ -70,11 +72,30 @@ def test_tanh_is_as_accurate_as_assumed():
     )
     with precision(128):
         for point, value in zip(v.tolist(), np.tanh(v).tolist(), strict=True):
-            assert abs(arb(point).tanh() - value) <= TANH_ULPS * np.spacing(abs(value))
+            assert abs(arb(point).tanh() - value) <= LIBRARY_ERROR * abs(value)
 
 
 @pytest.mark.parametrize(
-    "activation", [*(ACTIVATIONS[name] for name in NAMES), scaled_gelu(Fraction(1, 2))], ids=str
+    ("name", "decades"), [("exp", 2.8), ("log", 300), ("sin", 300), ("cos", 300), ("power(3/4)", 300)]
+)
+def test_the_other_library_functions_are_as_accurate_as_assumed(name, decades):
+    random, function = np.random.default_rng(0), get_activation(name)
+    v = np.concatenate([10.0 ** random.uniform(-decades, decades, 1000), random.uniform(0, 8, 1000)])
+    v = v if function.shape.domain else v * random.choice([-1, 1], len(v))
+    with precision(1200):
+        for point, value in zip(v.tolist(), function(v).tolist(), strict=True):
+            assert abs(function.ball(arb(point)) - value) <= LIBRARY_ERROR * abs(value)
+
+
+@pytest.mark.parametrize(
+    "activation",
+    [
+        *(each for each in ACTIVATIONS.values() if each.shape.asymptotes),
+        erf,
+        scaled_gelu(Fraction(1, 2)),
+        scaled_tanh_gelu(Fraction(1, 2), Fraction(1, 64)),
+    ],
+    ids=str,
 )
 def test_the_declared_asymptotes_hold(activation):
     with precision(BITS):
@@ -82,10 +103,15 @@ def test_the_declared_asymptotes_hold(activation):
             for v in side * TAIL_START * np.array([1, 1.1, 2, 100]):
                 terms = series(activation.branch(v), arb(v), 7)
                 line = [slope * arb(v) + intercept, slope, 0, 0, 0, 0, 0]
-                assert all(720 * abs(a - b) < TAIL_ERROR for a, b in zip(terms, line, strict=True))
+                # SELU's intercept is a product, and is stored rounded.
+            slack = [
+                TAIL_ERROR + 2.0**-53 * abs(intercept) * (activation.name == "selu"),
+                *[TAIL_ERROR / 720] * 6,
+            ]
+            assert all(abs(a - b) < most for a, b, most in zip(terms, line, slack, strict=True))
 
 
-@pytest.mark.parametrize("name", FORMULAS)
+@pytest.mark.parametrize("name", ACTIVATIONS)
 def test_each_formula_is_the_function_it_names(name):
     activation, v = ACTIVATIONS[name], [-800.0, -7.0, -0.3, 0.0, 1e-9, 2.5, 800.0]
     with precision(BITS):

@@ -1,10 +1,11 @@
 """Each rounding or error term on its own, on inputs where the slack of the others cannot stand in for it."""
 
 from fractions import Fraction
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from ball_reference import BITS, exact
+from ball_reference import BITS, affine_map, exact
 from flint import arb
 
 import amite_core as amite
@@ -14,10 +15,9 @@ from amite_core.arithmetic.intervals import UNIT_ROUNDOFF, Interval, inflate
 from amite_core.bounding.enclosures.cells import Cells
 from amite_core.bounding.enclosures.choice import TwoSlopes, tightest_enclosure
 from amite_core.bounding.enclosures.sampled_fit import Samples
-from amite_core.bounding.models.affine import Affine
 from amite_core.bounding.models.basis import get_basis
+from amite_core.bounding.models.symbols import Symbols
 from amite_core.bounding.models.taylor_model import LocalFit, TaylorModel
-from amite_core.networks.layers import Layer
 
 
 @pytest.fixture
@@ -28,7 +28,17 @@ def random():
 def exact_model(basis, polynomial):
     """Of one box, with no remainder. ``polynomial`` is (monomials, neurons)."""
     polynomial, zero = polynomial[:, None, :], np.zeros((1, polynomial.shape[1]))
-    return TaylorModel(basis, polynomial, polynomial[:0], zero, Interval.entire(np, zero))
+    return TaylorModel(basis, polynomial, Symbols.none(CPU, *zero.shape), zero, Interval.entire(np, zero))
+
+
+def line_through(zero):
+    """A curve of slope one, evaluated without error."""
+    return SimpleNamespace(
+        backend=CPU,
+        kink=None,
+        evaluate=lambda v: (v - zero, 0.0),
+        steepness=lambda values, *orders: [1.0, 0.0],
+    )
 
 
 def at_corner(model):
@@ -51,7 +61,7 @@ def test_inflate_covers_rounding_and_underflow(random, scale):
 @np.errstate(invalid="ignore")
 def test_a_bias_that_swallows_the_product_is_covered():
     model = exact_model(get_basis(1, 1, CPU), np.array([[1e-20], [0.0]]))
-    result = model.affine(Affine(Layer(np.ones((1, 1)), np.ones(1)), CPU))
+    result = TaylorModel.affine(affine_map(np.ones((1, 1)), 1.0), [model])
     assert abs(at_corner(result) - (at_corner(model) + 1)) <= exact(result.remainder[0])
 
 
@@ -105,23 +115,23 @@ def test_a_table_covers_the_rounding_of_its_coefficients():
 def test_a_table_covers_the_rounding_of_its_evaluation(random):
     power = amite.Activation("power", lambda v, m: v**10 / 3)
     v = random.uniform(-0.125, -0.12, 2000)
-    values, errors = tightest_enclosure(power, CPU)._evaluate(v[None])
+    values, errors = tightest_enclosure(power, CPU).curve.evaluate(v[None])
     assert (abs(exact(v) ** 10 / 3 - exact(values[0])) <= exact(errors)).all()
 
 
 @pytest.mark.parametrize("degree", [1, 4])
 def test_a_fit_covers_the_rounding_of_its_matrix_product(random, degree):
     radius = random.random((1, 500))
-    fit = Samples(CPU, 0 * radius, radius, lambda v: (v, 0.0), 1.0, 0.0).fit(degree)
+    fit = Samples(line_through(0.0), Interval(np, -radius, radius)).fit(degree)
     for end in (-exact(radius), exact(radius)):
         assert_fit_holds(fit, end, end)
 
 
 def test_a_fit_covers_the_rounding_of_its_nodes(random):
     middle, radius = 1e6 + random.random((1, 50)), 1e-9 * random.random((1, 50))
-    fit = Samples(CPU, middle, radius, lambda v: (v - middle, 0.0), 1.0, 0.0).fit(1)
-    for end in (-exact(radius), exact(radius)):
-        assert_fit_holds(fit, exact(middle) + end, end)
+    fit = Samples(line_through(middle), Interval(np, middle - radius, middle + 2 * radius)).fit(1)
+    for end in (-exact(fit.scale), exact(fit.scale)):
+        assert_fit_holds(fit, exact(fit.center) + end, exact(fit.center) + end - exact(middle))
 
 
 def test_a_polynomial_model_covers_the_rounding_of_its_coefficients():

@@ -15,8 +15,9 @@ from .backend import Array
 UNIT_ROUNDOFF = 2.0**-53
 # Covers underflow.
 TINY = 2.0**-500
-# All that is assumed of the array library beyond IEEE 754: its tanh is within this many ulps.
-TANH_ULPS = 8
+# All that is assumed of the array library beyond IEEE 754: its tanh, exp, log, sin, cos and pow are within
+# 8 ulps. This is that error, relative to the result.
+LIBRARY_ERROR = 16 * UNIT_ROUNDOFF
 
 
 def require_gradual_underflow() -> None:
@@ -95,6 +96,14 @@ class Interval:
         xp, mine = self.xp, self.cleaned()
         lower = xp.where(other.lower > mine.lower, other.lower, mine.lower)
         return Interval(xp, lower, xp.where(other.upper < mine.upper, other.upper, mine.upper))
+
+    def unless(self, unknown: Array) -> "Interval":
+        """The whole line wherever ``unknown`` is true."""
+        xp = self.xp
+        return Interval(xp, xp.where(unknown, -xp.inf, self.lower), xp.where(unknown, xp.inf, self.upper))
+
+    def avoids_zero(self) -> Array:
+        return (self.lower > 0) | (self.upper < 0)
 
     def hull(self, other: "Interval") -> "Interval":
         xp = self.xp

@@ -1,5 +1,6 @@
-"""Bringing two networks to one form, so that their neurons can be paired."""
+"""Bringing two chains of layers to one form, so that their neurons can be paired."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,13 +8,13 @@ import numpy as np
 from ..arithmetic.intervals import TINY, UNIT_ROUNDOFF, gamma, inflate
 from ..checks import Floats
 from ..expansions.activations import Activation
-from ..networks.layers import Layer
-from ..networks.network import Network
+from ..networks.graph import Affine, Graph, Input, Node, affine, apply
+from ..networks.layers import Layer, is_chain, layers_of
 
 MAX_PAIRED_WEIGHTS = 5_000_000
 _MOST_ASSIGNED_NEURONS = 512
 # Activations nearer than this differ by rounding, as a slope does between torch and ONNX.
-_SAME_ACTIVATION = 1e-3
+SAME_ACTIVATION = 1e-3
 
 
 @dataclass(frozen=True)
@@ -35,9 +36,16 @@ class Block:
         return Block(self.matrix[index] * signs, self.doubt[index], self.activation)
 
 
-def paired(first: Network, second: Network) -> list[tuple[Block, Block]] | None:
-    """None unless the two have the same widths and activations, however their linear steps are written."""
-    groups = [_groups(network) for network in (first, second)]
+def alike(first: Graph, second: Graph) -> tuple[Graph, Graph] | None:
+    """The same functions, written with the same steps and with matching neurons in matching places.
+
+    None unless both are chains with the same widths and activations, however their linear steps are written.
+    """
+    if not all(is_chain(graph) and _dense_size(graph) <= MAX_PAIRED_WEIGHTS for graph in (first, second)):
+        return None
+    if first.may_be_undefined:  # Its labels would be lost.
+        return None
+    groups = [_groups(graph) for graph in (first, second)]
     shapes = [[(group[0].inputs, group[-1].outputs) for group in each] for each in groups]
     weights = sum(
         group[0].inputs * max(layer.outputs for layer in group) for each in groups for group in each
@@ -45,11 +53,27 @@ def paired(first: Network, second: Network) -> list[tuple[Block, Block]] | None:
     if shapes[0] != shapes[1] or weights > 2 * MAX_PAIRED_WEIGHTS:
         return None
     if any(
-        distance(a[-1].activation, b[-1].activation) > _SAME_ACTIVATION for a, b in zip(*groups, strict=True)
+        distance(a[-1].activation, b[-1].activation) > SAME_ACTIVATION for a, b in zip(*groups, strict=True)
     ):
         return None
     blocks, wanted = ([_folded(group) for group in each] for each in groups)
-    return list(zip(_aligned(blocks, wanted), wanted, strict=True))
+    return _graph(_aligned(blocks, wanted)), _graph(wanted)
+
+
+def _dense_size(graph: Graph) -> int:
+    return sum(math.prod(node.weights[0].shape) for node in graph.nodes if isinstance(node, Affine))
+
+
+def _graph(blocks: list[Block]) -> Graph:
+    start = Input(blocks[0].matrix.shape[1] - 1)
+    node: Node = start
+    for block in blocks:
+        doubts = ((0, block.doubt[:, :-1]),) if block.doubt[:, :-1].any() else ()
+        node = affine(
+            node, block.matrix[:, :-1], block.matrix[:, -1], bias_error=block.doubt[:, -1], doubts=doubts
+        )
+        node = node if block.activation is None else apply(block.activation, node)
+    return Graph(start, node)
 
 
 def distance(first: Activation | None, second: Activation | None) -> float:
@@ -62,14 +86,14 @@ def distance(first: Activation | None, second: Activation | None) -> float:
     return float(inflate(abs(a[1] - b[1]) + 8 * UNIT_ROUNDOFF))
 
 
-def _groups(network: Network) -> list[list[Layer]]:
+def _groups(graph: Graph) -> list[list[Layer]]:
     """The last group is the linear steps after the last activation, even if there are none."""
     groups: list[list[Layer]] = [[]]
-    for layer in network.layers:
+    for layer in layers_of(graph):
         groups[-1].append(layer)
         if layer.activation is not None:
             groups.append([])
-    return [*groups[:-1], groups[-1] or [Layer(np.ones(network.outputs), np.zeros(network.outputs))]]
+    return [*groups[:-1], groups[-1] or [Layer(np.ones(graph.output.size), np.zeros(graph.output.size))]]
 
 
 def _folded(layers: list[Layer]) -> Block:
@@ -78,6 +102,7 @@ def _folded(layers: list[Layer]) -> Block:
     doubt = np.zeros_like(matrix)
     if first.weight_error:
         doubt[:, :-1] = inflate(first.weight_error * np.abs(first.matrix))
+    doubt[:, -1] = first.bias_error
     for layer in later:
         weight, product = (
             (layer.weight[:, None], np.multiply) if layer.elementwise else (layer.weight, np.matmul)
@@ -86,7 +111,7 @@ def _folded(layers: list[Layer]) -> Block:
         doubt = product(np.abs(weight), doubt + relative * (np.abs(matrix) + doubt) + TINY)
         matrix = product(weight, matrix)
         matrix[:, -1] += layer.bias
-        doubt[:, -1] += gamma(1) * np.abs(layer.bias)
+        doubt[:, -1] += gamma(1) * np.abs(layer.bias) + layer.bias_error
         doubt = inflate(doubt)
     return Block(matrix, doubt, layers[-1].activation)
 

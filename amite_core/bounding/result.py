@@ -9,15 +9,16 @@ import numpy as np
 from .. import text
 from ..checks import Floats
 
-_REMEDIES = {
+REMEDIES = {
     "timeout": "The time ran out: raise the timeout, narrow the box, or loosen rtol or the limits.",
     "interrupted": "It was interrupted: run it for longer.",
     "undivided": "The box was not divided: turn bisection on.",
-    "stalled": "Rounding or the memory limit stopped further progress: loosen rtol, atol or the limits.",
+    "stalled": "Rounding, a function's domain or the memory limit stopped further progress: loosen rtol, atol "
+    "or the limits, or narrow the box.",
 }
 _REPORTED = (
     *("lower", "upper", "attained_lower", "attained_upper", "argmin", "argmax", "converged"),
-    *("verdict", "counterexample", "status", "method", "boxes", "seconds"),
+    *("verdict", "counterexample", "status", "method", "boxes", "seconds", "arithmetic", "notes"),
 )
 
 
@@ -44,6 +45,9 @@ class RangeBound:
     seconds: float
     # Snapshots of seconds, boxes, and (snapshots, outputs) arrays for the four ends.
     history: dict[str, np.ndarray] = field(repr=False)
+    # Whose arithmetic the proof covers: "real" numbers, or a device's.
+    arithmetic: str = "real"
+    notes: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         return {name: np.asarray(getattr(self, name)).tolist() for name in _REPORTED}
@@ -61,13 +65,14 @@ class RangeBound:
         outcome = self.verdict or ("converged" if self.converged else "not converged")
         lines = [
             text.table(header, rows),
-            f"{outcome.capitalize()} after {self.boxes:,} box{'' if self.boxes == 1 else 'es'} in {self.seconds:.2g} s.",
+            f"{outcome.capitalize()} after {self.boxes:,} box{'' if self.boxes == 1 else 'es'} in {self.seconds:.2g} s, "
+            f"for {self.arithmetic} arithmetic.",
         ]
         if self.counterexample is not None:
             lines.append("Counterexample: " + " ".join(map(repr, self.counterexample.tolist())))
-        if self.status in _REMEDIES:
-            lines.append(f"The bound is proved all the same. {_REMEDIES[self.status]}")
-        return "\n".join(lines)
+        if self.status in REMEDIES:
+            lines.append(f"The bound is proved all the same. {REMEDIES[self.status]}")
+        return "\n".join([*lines, *self.notes])
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(str(self))}</pre>"

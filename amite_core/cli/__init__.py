@@ -10,7 +10,7 @@ from importlib import import_module
 from typing import Any, NoReturn
 
 from .. import __version__
-from ..errors import AmiteError
+from ..errors import AmiteError, ContradictionError
 
 DONE, VIOLATED, BAD_INPUT, UNDECIDED, FAILED = 0, 1, 2, 3, 4
 INTERRUPTED, BROKEN_PIPE = 130, 141
@@ -59,7 +59,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return BROKEN_PIPE
     except (AmiteError, OSError) as error:
         print("amite: error:", " ".join(str(error).split()), file=sys.stderr)
-        return BAD_INPUT
+        return FAILED if isinstance(error, ContradictionError) else BAD_INPUT
     except KeyboardInterrupt:
         print("amite: interrupted", file=sys.stderr)
         return INTERRUPTED

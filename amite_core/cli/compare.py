@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..networks.loading import MODEL_SUFFIXES, load_network
+from ..networks.loading import MODEL_SUFFIXES
 from ..networks.network import Network
-from . import measured, proving
+from . import boxes, measured, proving
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,12 +21,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="T",
         help="allowed deviation, for all outputs or each: RMS for measurements, worst case for a network",
     )
-    proving.add_arguments(parser, box_required=False)
+    proving.add_network_arguments(parser)
+    boxes.add_arguments(parser)
+    proving.add_tightness_arguments(parser)
+    proving.add_search_arguments(parser)
     measured.add_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    design = load_network(arguments.design)
+    design = proving.network(arguments, arguments.design)
+    if boxes.is_given(arguments):
+        arguments.lower, arguments.upper = boxes.box(arguments, design.inputs)
     if arguments.tolerance and len(arguments.tolerance) == 1:
         arguments.tolerance = arguments.tolerance[0]
     compare = _with_network if _is_network(Path(arguments.other)) else measured.compare
@@ -37,12 +42,14 @@ def _with_network(design: Network, arguments: argparse.Namespace) -> Any:
     from ..bounding.api import bound_difference
 
     proving.refuse(arguments, measured.OPTIONS, "a second network")
-    other = load_network(arguments.other)
-    if arguments.lower is None or arguments.upper is None:
-        raise InputError("two networks are compared over a box; give --lower and --upper")
+    other = proving.network(arguments, arguments.other)
+    if arguments.lower is None:
+        raise InputError(
+            "two networks are compared over a box; give --lower and --upper, or --radius, or --box"
+        )
     options = proving.given(arguments, "tolerance", *proving.SEARCH_OPTIONS)
-    with proving.stop_on_interrupt() as stop:
-        return bound_difference(design, other, arguments.lower, arguments.upper, stop=stop, **options)
+    with proving.watched() as watch:
+        return bound_difference(design, other, arguments.lower, arguments.upper, **watch, **options)
 
 
 def _is_network(path: Path) -> bool:

@@ -1,34 +1,44 @@
-"""What ``amite bound`` and ``amite compare`` share: a box, a search that Ctrl-C ends, and the report."""
+"""What the proving commands share: a network, a search that Ctrl-C ends, and the report."""
 
 import argparse
+import shutil
 import signal
+import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from ..errors import InputError
 from ..files import to_json
+from ..networks.loading import load_network
+from ..networks.network import Network
 from . import DONE, UNDECIDED, VIOLATED
 
 SEARCH_OPTIONS = ("rtol", "atol", "timeout", "device")
 
 
-def add_arguments(parser: argparse.ArgumentParser, box_required: bool) -> None:
-    for end in ("lower", "upper"):
-        parser.add_argument(
-            f"--{end}",
-            type=float,
-            nargs="+",
-            required=box_required,
-            metavar="X",
-            help=f"{end} end of each input",
-        )
+def add_network_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--output", nargs="+", metavar="NAME", help="the model's outputs, by name or position from 0"
+    )
+
+
+def network(arguments: argparse.Namespace, path: str) -> Network:
+    return load_network(path, **({"outputs": arguments.output} if arguments.output else {}))
+
+
+def add_tightness_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--rtol", type=float, help="relative gap to an attained range at which to stop (0.01)"
     )
     parser.add_argument("--atol", type=float, help="absolute gap at which to stop (1e-9)")
-    parser.add_argument("--timeout", type=float, help="seconds after which the bound so far is given (10)")
+
+
+def add_search_arguments(parser: argparse.ArgumentParser, timeout: float = 10) -> None:
+    parser.add_argument(
+        "--timeout", type=float, help=f"seconds after which the result so far is given ({timeout})"
+    )
     parser.add_argument("--device", help="cpu (default) or cuda")
     parser.add_argument("--json", action="store_true", help="print JSON")
 
@@ -39,8 +49,8 @@ def given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
 
 
 @contextmanager
-def stop_on_interrupt() -> Iterator[Callable[[], bool]]:
-    """The first Ctrl-C asks the search to stop; a second one ends the command."""
+def watched() -> Iterator[dict[str, Any]]:
+    """A search's ``stop`` and ``progress``. The first Ctrl-C asks it to stop; a second one ends the command."""
     asked = threading.Event()
 
     def ask(*_: object) -> None:
@@ -48,10 +58,17 @@ def stop_on_interrupt() -> Iterator[Callable[[], bool]]:
         signal.signal(signal.SIGINT, signal.default_int_handler)
 
     before = signal.signal(signal.SIGINT, ask)
+    show = _show_progress if sys.stderr.isatty() else None
     try:
-        yield asked.is_set
+        yield {"stop": asked.is_set, "progress": show}
     finally:
+        if show:
+            show("")
         signal.signal(signal.SIGINT, before)
+
+
+def _show_progress(line: str) -> None:
+    print(f"\r{line[: shutil.get_terminal_size().columns - 1]}\x1b[K", end="", file=sys.stderr, flush=True)
 
 
 def report(result: Any, as_json: bool) -> int:

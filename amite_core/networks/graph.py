@@ -34,7 +34,7 @@ class Affine:
 
     Each true weight is within ``weight_error`` · |weight| of the stored one, and each bias within ``bias_error``.
     These errors may differ from input to input, so they stand for a device's rounding as well as for a
-    constant that is no float64.
+    constant that is no float64. Each of ``doubts`` is the index of a weight and a further, absolute bound on it.
     """
 
     sources: tuple["Node", ...]
@@ -42,6 +42,7 @@ class Affine:
     bias: Floats
     weight_error: float = 0.0
     bias_error: Floats | float = 0.0
+    doubts: tuple[tuple[int, Matrix], ...] = ()
 
     @property
     def size(self) -> int:
@@ -49,7 +50,7 @@ class Affine:
 
     @property
     def exact(self) -> bool:
-        return not self.weight_error and not np.any(self.bias_error)
+        return not self.weight_error and not np.any(self.bias_error) and not self.doubts
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -145,6 +146,10 @@ class Graph:
         """A sparse matrix counts by its non-zeros."""
         return sum(weight.size for node in self.nodes if isinstance(node, Affine) for weight in node.weights)
 
+    @property
+    def may_be_undefined(self) -> bool:
+        return any(isinstance(node, Apply) and node.activation.shape.domain for node in self.nodes)
+
     def walk(self, start: Value, rule: Callable[..., Value]) -> Value:
         """The output's value, given the input's and ``rule(node, *the values of its sources)``."""
         values: dict[Node, Value] = {self.input: start}
@@ -154,6 +159,15 @@ class Graph:
                 if self._last_use[source] is node:
                     values.pop(source, None)
         return values[self.output]
+
+    def walk_back(self, seed: Value, rule: Callable[[Any, Value], Sequence[Value]]) -> Value | None:
+        """From the output to the input. ``rule(node, value)`` gives each source a share, and shares are added."""
+        values: dict[Node, Any] = {self.output: seed}
+        for node in self.nodes[:0:-1]:
+            if node in values:
+                for source, share in zip(node.sources, rule(node, values.pop(node)), strict=False):
+                    values[source] = values[source] + share if source in values else share
+        return values.get(self.input)
 
     def applied_to(self, source: Node) -> Node:
         """A copy of this graph that takes its input from a node of another."""

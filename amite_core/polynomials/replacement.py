@@ -1,6 +1,5 @@
 """A copy of a model with polynomials for activations, and a proof of how far its outputs move."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,21 +11,22 @@ from .. import checks
 from ..arithmetic import chebyshev
 from ..arithmetic.backend import CPU
 from ..arithmetic.intervals import Interval, inflate
-from ..bounding.api import within_limits
-from ..bounding.bounder import TaylorBounder, order_for
-from ..bounding.chain import Chain
+from ..bounding.difference import plain_difference
 from ..bounding.enclosures.choice import Enclosure, tightest_enclosure
 from ..bounding.enclosures.paper import PolynomialEnclosure
-from ..bounding.models.affine import Affine
+from ..bounding.models.affine import AffineMap
+from ..bounding.problem import Problem, within_limits
+from ..bounding.ranges import prove_range
 from ..bounding.result import RangeBound
 from ..bounding.search.goals import Tightness
-from ..bounding.solve import Problem
+from ..bounding.walks.forward import Forward
 from ..checks import Floats
 from ..errors import InputError
 from ..expansions.activations import Activation
 from ..expansions.api import V_RANGE, expand
 from ..expansions.expansion import Expansion
-from ..networks.layers import Layer
+from ..networks.graph import Apply, Graph, Input, affine
+from ..networks.layers import Layer, graph_of
 from ..networks.loading import as_network
 from ..networks.network import Network
 
@@ -66,21 +66,24 @@ def replace_activations(
     activated = sum(layer.activation is not None for layer in original.layers)
     seconds = checks.positive_number("timeout", timeout, or_zero=True) / 2
     layers: list[Layer] = []
-    enclosures: list[Enclosure | None] = []
+    enclosures: dict[Activation, Enclosure] = {}
     expansions = []
     # Layer by layer: the new model's values, and their distance from the original's.
     values, distance = Interval(np, low[None], high[None]), np.zeros((1, original.inputs))
     for layer in original.layers:
-        affine = Affine(layer, CPU)
+        errors = {"weight_error": layer.weight_error, "bias_error": layer.bias_error}
+        step = AffineMap(affine(Input(layer.inputs), layer.weight, layer.bias, **errors), CPU)
         with np.errstate(all="ignore"):
             # The new model holds the stored weights, and the original the true ones.
-            moved = distance + layer.weight_error * values.magnitude() if layer.weight_error else distance
-            values, distance = affine.interval(values), inflate(affine.spread(moved, distance))
+            magnitude = inflate(values.magnitude() + distance)
+            values, distance = (
+                step.interval([values]),
+                inflate(step.spread([distance], [distance], [magnitude])),
+            )
         layers.append(replace(layer, activation=None))
-        enclosures.append(None)
         if layer.activation is None:
             continue
-        found = _search([layers], [enclosures], low, high, seconds / activated)
+        found = _search(graph_of(layers), enclosures, low, high, seconds / activated)
         values = values.intersect(Interval(np, found.lower[None], found.upper[None]))
         V = max(1.001 * float(values.magnitude().max()), 1e-3)
         if not V_RANGE[1] >= V:
@@ -89,8 +92,9 @@ def replace_activations(
             )
         expansion = expand(layer.activation, M, V, max_error=max_error)
         expansions.append(expansion)
-        layers[-1] = replace(layer, activation=_as_activation(expansion))
-        enclosures[-1] = PolynomialEnclosure(expansion.chebyshev, V, None, CPU)
+        polynomial = _as_activation(expansion)
+        layers[-1] = replace(layer, activation=polynomial)
+        enclosures[polynomial] = PolynomialEnclosure(expansion.chebyshev, V, None, CPU)
         exact, bound = tightest_enclosure(layer.activation, CPU), expansion.error_bound()
         error = np.full_like(distance, inflate(bound.magnitude + bound.rounding))
         steepest = exact.slopes(values + Interval(np, -distance, distance)).magnitude()
@@ -98,7 +102,7 @@ def replace_activations(
             exact.image(values) + Interval(np, -error, error),
             inflate(steepest * distance + error),
         )
-    found = _search([layers, original.layers], [enclosures, None], low, high, seconds)
+    found = _search(plain_difference(graph_of(layers), original._graph), enclosures, low, high, seconds)
     deviation = np.fmin(distance[0], np.maximum(-found.lower, found.upper))
     return PolynomialModel(_sequential(original, expansions), tuple(expansions), deviation)
 
@@ -108,19 +112,13 @@ def _as_activation(expansion: Expansion) -> Activation:
 
 
 def _search(
-    stacks: Sequence[Sequence[Layer]], enclosures: Sequence[Any], lower: Floats, upper: Floats, seconds: float
+    graph: Graph, enclosures: dict[Activation, Enclosure], lower: Floats, upper: Floats, seconds: float
 ) -> RangeBound:
-    """The range of one stack of layers, or of the difference of two."""
-    networks = [Network._from_layers(stack) for stack in stacks]
-    problem = Problem(networks, lower, upper, Tightness(_RTOL, 1e-9), seconds)
-    problem.bisect = networks[0].outputs <= _MOST_SEARCHED_NEURONS
-    chains = [
-        Chain(each.layers, CPU, kinds and list(kinds))
-        for each, kinds in zip(networks, enclosures, strict=True)
-    ]
-    return problem.solve(
-        TaylorBounder(chains, lower, upper, order_for(chains, lower, upper, fine=True)), "auto"
-    )
+    problem = Problem(Network._from_graph(graph), lower, upper, seconds)
+    problem.bisect = graph.output.size <= _MOST_SEARCHED_NEURONS
+    applied = (node for node in graph.nodes if isinstance(node, Apply) and node.activation in enclosures)
+    forward = Forward(graph, CPU, {node: enclosures[node.activation] for node in applied})
+    return prove_range(problem, problem.bounder(forward, fine=True), Tightness(_RTOL, 1e-9))
 
 
 class _Scale(torch.nn.Module):

@@ -12,17 +12,20 @@ from tqdm.auto import tqdm
 
 from .. import checks
 from ..arithmetic.backend import get_backend
-from ..bounding.api import bound_range, make_problem
-from ..bounding.bounder import TaylorBounder
-from ..bounding.enclosures.paper import FuzzedEnclosure, PaperSettings, paper_chain
+from ..bounding.api import bound_range
+from ..bounding.enclosures.paper import PaperSettings, paper_enclosures
 from ..bounding.enclosures.sampled_fit import MAX_DEGREE
+from ..bounding.problem import Problem
+from ..bounding.ranges import prove_range
+from ..bounding.walks.bounder import TaylorBounder
+from ..bounding.walks.forward import Forward
 from ..checks import as_list
 from ..errors import InputError
 from ..networks.network import Network
 from .populations import seeded_network
 
-METHODS = ("taylor", "amite", "auto", "auto_bisected")
-PAPER_METHODS = METHODS[:2]
+METHODS = ("taylor", "amite", "chebyshev", "auto", "auto_bisected")
+PAPER_METHODS = METHODS[:3]
 COLUMNS = [
     *(
         "run",
@@ -132,16 +135,14 @@ class RangeStudy:
     def _bound(self, network: Network, corner: float, method: str, settings: PaperSettings) -> dict[str, Any]:
         details: dict[str, Any] = {}
         if method in PAPER_METHODS:
-            problem = make_problem([network], -corner, corner)
-            problem.bisect = False
-            chain = paper_chain(
-                network, problem.lower, problem.upper, method, settings, get_backend(self.device)
-            )
-            bounder = TaylorBounder([chain], problem.lower, problem.upper, self.order)
-            problem.solve(bounder, method)  # The first pass makes the polynomials, which are timed apart.
+            problem = Problem.checked(network, -corner, corner)
+            problem.bisect, box = False, (problem.lower, problem.upper)
+            enclosures = paper_enclosures(network._graph, *box, method, settings)
+            forward = Forward(network._graph, get_backend(self.device), enclosures)
+            bounder = TaylorBounder(forward, *box, self.order)
+            prove_range(problem, bounder)  # The first pass makes the polynomials, which are timed apart.
             problem.start = time.perf_counter()
-            bound = problem.solve(bounder, method)
-            layers = [each for each in chain.enclosures if isinstance(each, FuzzedEnclosure)]
+            bound, layers = prove_range(problem, bounder), enclosures.values()
             details = {
                 "M": settings.M,
                 "V": max(each.V for each in layers),

@@ -1,8 +1,11 @@
 """Proved Taylor polynomials of a function on the cells of a grid, from Arb, and look-ups in them."""
 
+import heapq
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from flint import arb, arb_poly
@@ -14,6 +17,9 @@ from ...checks import Floats
 from ...expansions.activations import Activation
 
 _TERMS = 12
+# A cell is halved while its error is above this share of its values, down to this depth.
+_WANTED_ERROR = 1e-9
+_MOST_HALVINGS = 16
 UNKNOWN = np.array([[-np.inf, np.inf]] * 2)
 
 
@@ -29,16 +35,19 @@ class Cells:
     errors: Floats
 
     @classmethod
-    def of_activation(cls, activation: Activation, knots: Floats) -> "Cells":
-        """Zero must be a knot if the activation has a break there."""
+    def of_activation(cls, activation: Activation, knots: Floats, spare: int = 0) -> "Cells":
+        """Zero must be a knot if the activation has a break there. Up to ``spare`` knots are added where it is steep."""
+        formulas = activation.branch(-1), activation.branch(1)
 
+        @cache
         def local(middle: float, half: float) -> list[arb]:
-            formula = activation.branch(middle)
+            formula = formulas[middle >= 0]
             terms = series(formula, arb(middle), _TERMS - 1)
             lagrange = series(formula, arb(middle, half), _TERMS)[-1]
             return [term * arb(half) ** k for k, term in enumerate([*terms, lagrange])]
 
-        return cls._build(local, knots, bits=96)
+        with precision(96):
+            return cls._build(local, _refined(local, knots, spare) if spare else knots, bits=96)
 
     @classmethod
     def of_chebyshev(cls, coefficients: Floats, V: float, knots: Floats) -> "Cells":
@@ -103,8 +112,25 @@ class Cells:
         return Interval.around(np, middle, inflate(radius + gamma(order + 8) * np.abs(middle)))
 
 
+def _refined(local: Callable[[float, float], list[arb]], knots: Floats, spare: int) -> Floats:
+    """Cells near zero are served first, as that is where neurons work."""
+    waiting = [(abs(low + high), low, high, 0) for low, high in itertools.pairwise(knots.tolist())]
+    heapq.heapify(waiting)
+    added: list[float] = []
+    while waiting and len(added) < spare:
+        _, low, high, depth = heapq.heappop(waiting)
+        middle, half = map(float, Interval(np, np.float64(low), np.float64(high)).mid_rad())
+        value, slope, *_, lagrange = local(middle, half)
+        fine = abs(lagrange) <= _WANTED_ERROR * (abs(value) + abs(slope)) + 1e-14
+        if value.is_finite() and not fine and depth < _MOST_HALVINGS:
+            added.append(middle)
+            for start, end in ((low, middle), (middle, high)):
+                heapq.heappush(waiting, (abs(start + end), start, end, depth + 1))
+    return np.sort(np.append(knots, added))
+
+
 class RangeTable:
-    """The hull of an interval per cell, over any run of cells, in one look-up.
+    """The hull of an interval per cell, over any run of cells, from two overlapping runs of a power of two.
 
     ``outside`` gives the intervals that hold left and right of the grid.
     """
@@ -113,31 +139,42 @@ class RangeTable:
         self.xp = backend.xp
         lower = np.concatenate([outside[0, :1], cells.lower, outside[1, :1]])
         upper = np.concatenate([outside[0, 1:], cells.upper, outside[1, 1:]])
-        self._lower, self._upper = backend.array(-_run_maxima(-lower)), backend.array(_run_maxima(upper))
-        self._magnitude = self.xp.maximum(-self._lower, self._upper)
+        self._depth, self._height = backend.array(_run_maxima(-lower)), backend.array(_run_maxima(upper))
+        self._magnitude = self.xp.maximum(self._depth, self._height)
 
-    def hull(self, runs: Array) -> Interval:
-        return Interval(self.xp, self._lower[runs], self._upper[runs])
+    def hull(self, runs: tuple[Array, Array]) -> Interval:
+        return Interval(self.xp, -self._greatest(self._depth, runs), self._greatest(self._height, runs))
 
-    def magnitude(self, runs: Array) -> Array:
-        return self._magnitude[runs]
+    def magnitude(self, runs: tuple[Array, Array]) -> Array:
+        return self._greatest(self._magnitude, runs)
+
+    def _greatest(self, table: Array, runs: tuple[Array, Array]) -> Array:
+        return self.xp.maximum(table[runs[0]], table[runs[1]])
 
 
 class Grid:
     def __init__(self, knots: Floats, backend: Backend) -> None:
-        self.xp, self._knots = backend.xp, backend.array(knots)
+        self.xp, self._knots, self._cells = backend.xp, backend.array(knots), len(knots) + 1
+        levels = np.frexp(np.arange(1, self._cells + 1))[1].astype(np.int64) - 1
+        # By a run's length less one: where its level's row starts, and the same less the level's own length.
+        self._rows = backend.array(levels * self._cells)
+        self._rows_back = backend.array(levels * self._cells + 1 - 2**levels)
 
     def cell(self, v: Array) -> Array:
         """Zero left of the grid, then one per cell, then one more right of it."""
         return self.xp.searchsorted(self._knots, v)
 
-    def runs(self, values: Interval) -> Array:
-        """Index the cells that each interval meets, for a RangeTable."""
-        return self.cell(values.lower) * (self._knots.shape[0] + 1) + self.cell(values.upper)
+    def runs(self, values: Interval) -> tuple[Array, Array]:
+        """Index the cells that each interval meets, for a RangeTable. A NaN end stands for an infinite one."""
+        last = self.cell(values.upper)
+        first = self.xp.where(values.lower <= values.upper, self.cell(values.lower), 0)
+        span = last - first
+        return self._rows[span] + first, self._rows_back[span] + last
 
 
 def _run_maxima(values: Floats) -> Floats:
-    """Flattened: entry (i, j) is the greatest of values[i … j], and infinite if i > j or one is NaN."""
-    ordered = np.triu(np.ones((len(values), len(values)), dtype=bool))
-    maxima = np.maximum.accumulate(np.where(ordered, values, -np.inf), axis=1)
-    return np.where(ordered & ~np.isnan(maxima), maxima, np.inf).ravel()
+    """Flattened: entry (k, i) is the greatest of the 2ᵏ values from i on, and infinite if one is NaN."""
+    rows = [np.where(np.isnan(values), np.inf, values)]
+    while (length := 1 << (len(rows) - 1)) * 2 <= len(values):
+        rows.append(np.maximum(rows[-1], np.pad(rows[-1][length:], (0, length), mode="edge")))
+    return np.concatenate(rows)

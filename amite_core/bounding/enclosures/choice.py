@@ -7,7 +7,9 @@ from ...arithmetic.backend import Backend
 from ...arithmetic.intervals import Interval
 from ...expansions.activations import Activation
 from ..models.taylor_model import LocalFit, TaylorModel
+from .elementary import Elementary
 from .smooth import Smooth
+from .tabulated_activation import TabulatedActivation
 from .two_slopes import TwoSlopes
 
 
@@ -21,7 +23,15 @@ class Enclosure(Protocol):
         """Enclose the activation's values."""
 
 
-@lru_cache(maxsize=64)
 def tightest_enclosure(activation: Activation, backend: Backend) -> TwoSlopes | Smooth:
+    return _tightest(activation.frozen(), backend)
+
+
+@lru_cache(maxsize=64)
+def _tightest(activation: Activation, backend: Backend) -> TwoSlopes | Smooth:
     shape = activation.shape
-    return TwoSlopes(*shape.slopes) if shape.piecewise_linear else Smooth(activation, backend)
+    if shape.piecewise_linear:
+        return TwoSlopes(*shape.slopes)
+    return Smooth(
+        Elementary(activation, backend) if shape.derivative else TabulatedActivation(activation, backend)
+    )

@@ -21,10 +21,4 @@ def better_of(model: TaylorModel, fit: LocalFit, line: LocalFit) -> LocalFit:
     xp = model.xp
     keep = fit.error + model.truncation(fit) < line.error
     keep |= xp.isnan(line.error)
-    padded = [*line.coefficients, *[0.0] * (len(fit.coefficients) - 2)]
-    return LocalFit(
-        [xp.where(keep, a, b) for a, b in zip(fit.coefficients, padded, strict=True)],
-        xp.where(keep, fit.error, line.error),
-        xp.where(keep, fit.center, line.center),
-        xp.where(keep, fit.scale, line.scale),
-    )
+    return fit.where(xp, keep, line)

@@ -1,4 +1,4 @@
-"""Enclosing an activation by one polynomial for a whole layer: the paper's methods "taylor" and "amite"."""
+"""Enclosing an activation by one polynomial for a whole layer: the methods "taylor", "amite" and "chebyshev"."""
 
 import math
 import time
@@ -16,16 +16,29 @@ from ...errors import InputError
 from ...expansions.activations import Activation
 from ...expansions.api import V_RANGE, checked_terms, expand
 from ...expansions.taylor_series import taylor_chebyshev
-from ...networks.network import Network
-from ..chain import Chain
+from ...networks.evaluation import float_rule
+from ...networks.graph import Apply, Graph, Node
 from ..models.taylor_model import LocalFit, TaylorModel
 from .cells import Cells
 from .fit_choice import best_sampled_fit
+from .sampled_fit import Samples
 from .tabulated import Tabulated
 
 _CELLS = 128
 # V is rounded up to one of this many values per doubling, so that layers and runs share expansions.
 _STEPS_PER_DOUBLING = 4
+
+
+class _ChebyshevSeries(Tabulated):
+    def __init__(self, coefficients: Floats, V: float, backend: Backend) -> None:
+        super().__init__(
+            Cells.of_chebyshev(coefficients, V, V * np.linspace(-1, 1, _CELLS + 1)), None, backend
+        )
+        self._V, self._coefficients = V, coefficients.tolist()
+        self._rounding = chebyshev.evaluation_error(coefficients)
+
+    def evaluate(self, v: Array) -> tuple[Array, Array]:
+        return chebyshev.evaluate(self._coefficients, v / self._V), self._rounding
 
 
 class PolynomialEnclosure:
@@ -38,31 +51,23 @@ class PolynomialEnclosure:
     def __init__(
         self, coefficients: Floats, V: float, activation: Activation | None, backend: Backend
     ) -> None:
-        self.V = V
-        self._coefficients = coefficients.tolist()
-        self._rounding = chebyshev.evaluation_error(coefficients)
-        knots = V * np.linspace(-1, 1, _CELLS + 1)
-        cells = Cells.of_chebyshev(coefficients, V, knots)
-        self._table = Tabulated(cells, None, backend)
-        self._error = None
+        self._curve, self._error = _ChebyshevSeries(coefficients, V, backend), None
         if activation is not None:
-            error = Cells.of_activation(activation, knots).minus(cells.values, cells.errors)
-            self._error = self._table.table(error.derivative_range(0), None)
+            cells = self._curve.cells
+            error = Cells.of_activation(activation, cells.knots).minus(cells.values, cells.errors)
+            self._error = self._curve.table(error.derivative_range(0), None)
 
     def fit(self, model: TaylorModel) -> LocalFit:
-        samples, runs = self._table.samples(model.bounds, self._evaluate)
+        samples = Samples(self._curve, model.bounds)
         fit = best_sampled_fit(model, samples)
         if self._error is not None:
-            level, spread = self._error.hull(runs).mid_rad()
+            level, spread = self._error.hull(self._curve.grid.runs(samples.covered)).mid_rad()
             fit.coefficients[0] = fit.coefficients[0] + level
             fit.error = inflate(fit.error + spread + gamma(2) * abs(fit.coefficients[0]))
         return fit
 
     def image(self, values: Interval) -> Interval:
         return Interval.entire(values.xp, values.lower)
-
-    def _evaluate(self, v: Array) -> tuple[Array, Array]:
-        return chebyshev.evaluate(self._coefficients, v / self.V), self._rounding
 
 
 @dataclass(frozen=True)
@@ -74,24 +79,26 @@ class PaperSettings:
     seed: int = 0
 
 
-def paper_chain(
-    network: Network, lower: Floats, upper: Floats, method: str, settings: PaperSettings, backend: Backend
-) -> Chain:
+def paper_enclosures(
+    graph: Graph, lower: Floats, upper: Floats, method: str, settings: PaperSettings
+) -> dict[Node, "FuzzedEnclosure"]:
+    """For each activation. Functions such as sqrt and exp are enclosed as in "auto"."""
     checked_terms(settings.M)
     if checks.finite_number("safety_factor", settings.safety_factor) < 1.01:
         raise InputError(f"safety_factor must be at least 1.01, not {settings.safety_factor}")
     count = checks.whole_number("fuzz_samples", settings.fuzz_samples, 1)
     shares = np.random.default_rng(settings.seed).random((count, len(lower)))
-    values = lower * (1 - shares) + upper * shares
-    enclosures: list[FuzzedEnclosure | None] = [None] * len(network.layers)
-    for index, layer in enumerate(network.layers):
-        with np.errstate(all="ignore"):
-            values = layer.affine(values)
-            if layer.activation is not None:
-                largest = float(np.nan_to_num(np.abs(values)).max())
-                enclosures[index] = FuzzedEnclosure(method, layer.activation, largest, settings)
-                values = layer.activation(values)
-    return Chain(network.layers, backend, enclosures)
+    enclosures: dict[Node, FuzzedEnclosure] = {}
+
+    def fuzz(node: Node, *sources: Floats) -> Floats:
+        if isinstance(node, Apply) and node.activation.shape.derivative is None:
+            largest = float(np.nan_to_num(np.abs(sources[0])).max())
+            enclosures[node] = FuzzedEnclosure(method, node.activation.frozen(), largest, settings)
+        return float_rule(node, *sources)
+
+    with np.errstate(all="ignore"):
+        graph.walk(lower * (1 - shares) + upper * shares, fuzz)
+    return enclosures
 
 
 class FuzzedEnclosure:
@@ -138,6 +145,8 @@ def _polynomial(
     start = time.perf_counter()
     if method == "taylor":
         coefficients = taylor_chebyshev(activation, 2 * M + 1, V)
+    elif method == "chebyshev":
+        coefficients = expand(activation, M, V, digits=digits, kernel="chebyshev").chebyshev
     else:
         coefficients = expand(activation, M, V, digits=digits).chebyshev
     if not np.isfinite(coefficients).all():  # Any polynomial is sound, as its error is proved afresh.

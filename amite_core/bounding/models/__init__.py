@@ -1,1 +1,1 @@
-"""Taylor arithmetic, and the walks that bound a graph with it."""
+"""Taylor arithmetic: affine maps, polynomials, shared symbols, and the models made of them."""

@@ -1,48 +1,105 @@
-"""A layer's affine map, applied to arrays whose last axis is its inputs."""
+"""An affine node on a device, applied to arrays whose last axis is its inputs."""
 
-from ...arithmetic.backend import Array, Backend
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ...arithmetic.backend import CPU, Array, Backend
 from ...arithmetic.intervals import Interval, gamma, inflate
-from ...checks import Floats
-from ...networks.layers import Layer
+from ...networks import matrices
+from ...networks.graph import Affine
+from ...networks.matrices import Matrix
 
 # Transposing in memory pays for small weights, and would eat into the timeout for large ones.
 _LARGE = 1 << 20
+# BLAS beats a sparse product unless fewer than this share of the entries are non-zero.
+_SPARSE_PAYS_BELOW = 0.03
 
 
-class Affine:
-    def __init__(self, layer: Layer, backend: Backend, doubt: Floats | None = None) -> None:
-        """``doubt`` bounds how far each true weight, and in a last column each bias, may further be from the layer's."""
-        self._doubt = None if doubt is None else backend.array(doubt[:, :-1].T.copy())
-        self.xp = backend.xp
-        self.elementwise = layer.elementwise
-        self.inputs, self.outputs = layer.inputs, layer.outputs
-        self.weight = backend.array(layer.weight.T.copy() if layer.weight.size < _LARGE else layer.weight.T)
-        self.bias = backend.array(layer.bias)
-        self.weight_size = abs(self.weight)
-        # The error of a computed output is at most relative_error · |weight|·|input| + bias_error.
-        self.relative_error = gamma(2 + (1 if self.elementwise else layer.inputs)) + layer.weight_error
-        self.bias_error = gamma(3) * abs(self.bias) + (
-            0.0 if doubt is None else backend.array(doubt[:, -1].copy())
+class Linear:
+    """One weight matrix."""
+
+    def __init__(self, matrix: Matrix, backend: Backend) -> None:
+        self.backend, self.outputs = backend, matrix.shape[0]
+        if matrices.is_sparse(matrix):
+            size = matrix.shape[0] * matrix.shape[1]
+            if backend is not CPU or (size < _LARGE and matrix.size > _SPARSE_PAYS_BELOW * size):
+                matrix = matrices.dense(matrix)
+        self.matrix, self.diagonal = matrix, matrices.is_diagonal(matrix)
+        self.sparse = matrices.is_sparse(matrix)
+        # (inputs, outputs): row i is the image of input i.
+        self.rows = (
+            None if self.sparse else backend.array(matrix.T.copy() if matrix.size < _LARGE else matrix.T)
         )
 
-    def linear(self, values: Array) -> Array:
-        return self._product(values, self.weight)
+    def __call__(self, values: Array) -> Array:
+        if self.diagonal:
+            return values * self.rows
+        xp = self.backend.xp
+        flat = xp.reshape(values, (-1, values.shape[-1]))
+        image = np.ascontiguousarray(matrices.times(self.matrix, flat)) if self.sparse else flat @ self.rows
+        return xp.reshape(image, (*values.shape[:-1], self.outputs))
 
-    def spread(self, radius: Array, size: Array) -> Array:
-        """How far outputs are from those computed, for inputs off by ``radius`` and of at most this size."""
-        spread = self._product(radius + self.relative_error * size, self.weight_size) + self.bias_error
-        return spread if self._doubt is None else spread + self._product(size, self._doubt)
+    @cached_property
+    def absolute(self) -> "Linear":
+        return Linear(abs(self.matrix), self.backend)
 
-    def backward(self, gradient: Array) -> Array:
-        return self._product(gradient, self.weight if self.elementwise else self.weight.T)
+    @cached_property
+    def transposed(self) -> "Linear":
+        return Linear(matrices.transposed(self.matrix), self.backend)
 
-    def interval(self, values: Interval) -> Interval:
-        middle, radius = values.mid_rad()
-        spread = inflate(self.spread(radius, abs(middle) + radius))
-        return Interval.around(self.xp, self.linear(middle) + self.bias, spread)
 
-    def _product(self, values: Array, weight: Array) -> Array:
-        if self.elementwise:
-            return values * weight
-        flat = self.xp.reshape(values, (-1, weight.shape[0]))
-        return self.xp.reshape(flat @ weight, (*values.shape[:-1], weight.shape[1]))
+class AffineMap:
+    def __init__(self, node: Affine, backend: Backend) -> None:
+        self.node, self.xp = node, backend.xp
+        self.terms = [Linear(weight, backend) for weight in node.weights]
+        self.doubts = [(index, Linear(doubt, backend)) for index, doubt in node.doubts]
+        self.bias = backend.array(node.bias)
+        # A computed output is within rounding · |weight|·|input| + γ₃·|bias| of the exact one.
+        self.rounding = gamma(1 + sum(1 + matrices.longest_row(weight) for weight in node.weights))
+        self.bias_error = backend.array(gamma(3) * np.abs(node.bias) + node.bias_error)
+        # Errors far above rounding are worth scaling by the inputs' ranges, and not by their cheaper sizes.
+        self.coarse = node.weight_error > 1e-12 or bool(node.doubts)
+        self._keeps_sign = backend.array(_keeps_sign(node))
+
+    def linear(self, values: Sequence[Array]) -> Array:
+        return _total([term(each) for term, each in zip(self.terms, values, strict=True)])
+
+    def spread(self, radii: Sequence[Array], sizes: Sequence[Array], magnitudes: Sequence[Array]) -> Array:
+        """How far the true outputs are from those computed, for inputs that are off by ``radii``.
+
+        ``sizes`` bound the numbers that were computed with, and ``magnitudes`` the true inputs. Not yet inflated.
+        """
+        error, parts = self.node.weight_error, [self.bias_error]
+        for term, radius, size, magnitude in zip(self.terms, radii, sizes, magnitudes, strict=True):
+            off = radius + self.rounding * size
+            parts.append(term.absolute(off + error * magnitude if error else off))
+        return _total(parts + [doubt(magnitudes[index]) for index, doubt in self.doubts])
+
+    def interval(self, values: Sequence[Interval], signed: bool = False) -> Interval:
+        """``signed`` keeps a sum of non-negative terms from being rounded below zero, out of a root's domain."""
+        xp, (middles, radii) = self.xp, zip(*(each.mid_rad() for each in values), strict=True)
+        sizes = [abs(middle) + radius for middle, radius in zip(middles, radii, strict=True)]
+        found = Interval.around(
+            xp, self.linear(middles) + self.bias, inflate(self.spread(radii, sizes, sizes))
+        )
+        if signed:
+            negatives = [xp.where(each.lower >= 0, xp.zeros_like(each.lower), 1.0) for each in values]
+            reached = _total([term.absolute(each) for term, each in zip(self.terms, negatives, strict=True)])
+            floor = xp.where(self._keeps_sign & (reached == 0), self.bias - self.bias_error, -xp.inf)
+            found = found.intersect(Interval(xp, floor, found.upper))
+        return found
+
+
+def _keeps_sign(node: Affine) -> np.ndarray:
+    """The outputs that are at least their bias whenever their inputs are not negative."""
+    keeps = np.full(node.size, node.weight_error < 1 and not node.doubts)
+    for weight in node.weights:
+        negative = weight < 0
+        keeps &= ~negative if matrices.is_diagonal(weight) else negative.sum(axis=1) == 0
+    return keeps
+
+
+def _total(parts: Sequence[Array]) -> Array:
+    return sum(parts[1:], parts[0])

@@ -1,20 +1,24 @@
-"""Multivariate Taylor models of a whole layer over a batch of boxes.
+"""Multivariate Taylor models of a whole vector over a batch of boxes.
 
 On each box, with its inputs scaled to t ∈ [−1, 1]ⁿ, each neuron's value is
 
     polynomial(t) + Σ symbols[s]·εₛ + remainder·δ,      |εₛ| ≤ 1, |δ| ≤ 1.
 
-The εₛ are earlier remainders. All neurons share them, so they can cancel; each neuron has its own δ.
+The εₛ are earlier remainders. All neurons and paths share them, so they can cancel; each neuron has its own δ.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from ...arithmetic.backend import Array
 from ...arithmetic.intervals import Interval, gamma, inflate
-from .affine import Affine
+from .affine import AffineMap, Linear
 from .basis import Basis
+from .symbols import Symbols
 
 # A remainder below this share of its layer's largest is not worth a symbol.
 _SYMBOL_THRESHOLD = 1e-3
@@ -42,17 +46,25 @@ class LocalFit:
     center: Array | float = 0.0
     scale: Array | float = 1.0
 
+    def where(self, xp: Any, mine: Array, other: "LocalFit") -> "LocalFit":
+        """This fit for some neurons, and the other for the rest."""
+
+        def pick(a: Array | float, b: Array | float) -> Array | float:
+            return a if a is b else xp.where(mine, a, b)
+
+        pairs = itertools.zip_longest(self.coefficients, other.coefficients, fillvalue=0.0)
+        rest = (pick(getattr(self, name), getattr(other, name)) for name in ("error", "center", "scale"))
+        return LocalFit([pick(a, b) for a, b in pairs], *rest)
+
 
 @dataclass
 class TaylorModel:
     basis: Basis
     polynomial: Array  # (monomials, boxes, neurons)
-    symbols: Array  # (symbols, boxes, neurons)
+    symbols: Symbols
     remainder: Array  # (boxes, neurons)
     # An enclosure found by other means, which ``bounds`` may improve on.
     known: Interval
-    # Equal for models whose εₛ are the same.
-    lineage: object = field(default_factory=object)
     # At or above the sum of all |coefficients|, where that is at hand; it only scales rounding errors.
     size_bound: Array | None = None
 
@@ -63,14 +75,14 @@ class TaylorModel:
         higher = basis.backend.zeros(basis.size - 1 - basis.variables, *middle.shape)
         polynomial = xp.concat([middle[None, ...], is_variable[:, None, :] * radius, higher])
         remainder = xp.where(xp.sum(is_variable, axis=0) > 0, 0.0, radius)
-        return cls(basis, polynomial, polynomial[:0, ...], remainder, boxes)
+        return cls(basis, polynomial, Symbols.none(basis.backend, *middle.shape), remainder, boxes)
 
     def constant(self, values: Interval) -> "TaylorModel":
         """A model, on the same boxes, of any quantity that stays within these values."""
         middle, radius = values.mid_rad()
         polynomial = self.xp.zeros_like(self.polynomial)
         polynomial[0, ...] = middle
-        return TaylorModel(self.basis, polynomial, polynomial[:0, ...], radius, values)
+        return TaylorModel(self.basis, polynomial, self.symbols[:0], radius, values)
 
     @property
     def xp(self) -> Any:
@@ -79,7 +91,7 @@ class TaylorModel:
     @_once
     def slack(self) -> Array:
         """How far the value can be from the polynomial."""
-        return inflate(self.xp.sum(abs(self.symbols), axis=0) + self.remainder)
+        return inflate(self.symbols.radius() + self.remainder)
 
     @_once
     def _measures(self) -> tuple[Array, Array, Array]:
@@ -109,40 +121,62 @@ class TaylorModel:
             return bounds.intersect(self.basis.bernstein_range(self.polynomial, self.slack))
         return bounds
 
-    def affine(self, layer: Affine, most_symbols: int = 0) -> "TaylorModel":
-        """Apply a layer, first making up to ``most_symbols`` − (those held) of the remainders new symbols."""
-        xp, symbols, remainder, lineage = self.xp, layer.linear(self.symbols), self.remainder, self.lineage
-        if most_symbols and not layer.elementwise:
-            fresh, remainder = self._new_symbols(layer, most_symbols)
-            symbols, lineage = xp.concat([symbols, fresh]), object()
-        polynomial = layer.linear(self.polynomial)
-        polynomial[0, ...] += layer.bias
-        remainder = layer.spread(remainder, self.size)
-        if most_symbols and (surplus := symbols.shape[0] - most_symbols) > 0:
-            remainder = remainder + xp.sum(abs(symbols[:surplus, ...]), axis=0)
-            symbols, lineage = symbols[surplus:, ...], object()
-        return TaylorModel(
-            self.basis, polynomial, symbols, inflate(remainder), layer.interval(self.known), lineage
-        )
+    @staticmethod
+    def affine(
+        step: AffineMap, sources: Sequence["TaylorModel"], most_symbols: int = 0, signed: bool = False
+    ) -> "TaylorModel":
+        """Given ``most_symbols``, the sources' remainders first become symbols, and the oldest beyond it go."""
+        images = [
+            each._symbols_through(term, most_symbols) for term, each in zip(step.terms, sources, strict=True)
+        ]
+        symbols = sum((image for image, _ in images[1:]), images[0][0])
+        polynomial = step.linear([each.polynomial for each in sources])
+        polynomial[0, ...] += step.bias
+        sizes = [each.size for each in sources]
+        magnitudes = [each.bounds.magnitude() for each in sources] if step.coarse else sizes
+        remainder = step.spread([rest for _, rest in images], sizes, magnitudes)
+        if most_symbols and (surplus := len(symbols) - most_symbols) > 0:
+            remainder, symbols = remainder + symbols[:surplus].radius(), symbols[surplus : len(symbols)]
+        known = step.interval([each.bounds if signed else each.known for each in sources], signed)
+        return TaylorModel(sources[0].basis, polynomial, symbols, inflate(remainder), known)
 
-    def _new_symbols(self, layer: Affine, most: int) -> tuple[Array, Array]:
-        """The layer's image of each box's largest remainders, and the remainders that stay as they are."""
+    def named(self, most: int) -> "TaylorModel":
+        """The same model, with up to ``most`` of each box's largest remainders made symbols."""
+        xp, backend = self.xp, self.basis.backend
+        neurons, sizes, rest = self._largest_remainders(most)
+        if sizes.shape[0] == 0:
+            return self
+        places = backend.array(np.arange(rest.shape[1]))
+        fresh = Symbols.fresh(backend, xp.where(neurons[:, :, None] == places, sizes[:, :, None], 0.0))
+        return TaylorModel(self.basis, self.polynomial, self.symbols + fresh, rest, self.bounds, self.size)
+
+    def _symbols_through(self, term: Linear, most: int) -> tuple[Symbols, Array]:
+        """The term's image of the symbols, new ones included, and the remainders that did not become symbols."""
+        if not most or term.diagonal or term.sparse:
+            model = self.named(most) if most and term.sparse else self
+            return model.symbols.map(term), model.remainder
+        # The image of a new symbol is a multiple of one row, so it needs no matrix product.
+        neurons, sizes, rest = self._largest_remainders(most)
+        rows = self.xp.take(term.rows, self.xp.reshape(neurons, (-1,)), axis=0)
+        fresh = self.xp.reshape(rows, (*neurons.shape, term.outputs)) * sizes[:, :, None]
+        return self.symbols.map(term) + Symbols.fresh(self.basis.backend, fresh), rest
+
+    def _largest_remainders(self, most: int) -> tuple[Array, Array, Array]:
+        """Their neurons and sizes, as (count, boxes), and the other remainders."""
         xp, remainder = self.xp, self.remainder
+        width = remainder.shape[1]
         notable = remainder > _SYMBOL_THRESHOLD * xp.max(remainder, axis=1, keepdims=True)
         notable &= remainder > 1e-10 * self.size
         count = min(most, int(xp.max(xp.count_nonzero(notable, axis=1))))
-        if count > 0.8 * layer.inputs and most >= layer.inputs:
-            return remainder.T[:, :, None] * layer.weight[:, None, :], xp.zeros_like(remainder)
-        if count == 0:
-            return self.basis.backend.zeros(0, remainder.shape[0], layer.outputs), remainder
+        if count == 0 or (count > 0.8 * width and most >= width):
+            every = self.basis.backend.array(np.arange(width if count else 0)[:, None])
+            return every, remainder.T[: every.shape[0], :], xp.zeros_like(remainder) if count else remainder
         # Strictly above the runner-up, so that a tie cannot leave a remainder both out of and in the symbols.
         ranked = xp.argsort(-remainder, axis=1, stable=False)
         sizes = xp.take_along_axis(remainder, ranked[:, : count + 1], axis=1)
-        cut = sizes[:, count:] if count < layer.inputs else xp.zeros_like(sizes[:, :1])
+        cut = sizes[:, count:]
         chosen = xp.where(sizes[:, :count] > cut, sizes[:, :count], 0.0)
-        rows = xp.take(layer.weight, xp.reshape(ranked[:, :count].T, (-1,)), axis=0)
-        fresh = xp.reshape(rows, (count, remainder.shape[0], layer.outputs)) * chosen.T[:, :, None]
-        return fresh, xp.where(remainder > cut, 0.0, remainder)
+        return ranked[:, :count].T, chosen.T, xp.where(remainder > cut, 0.0, remainder)
 
     def truncation(self, fit: LocalFit) -> Array:
         """An estimate of what composing with this fit adds to its error, for choosing between fits."""
@@ -150,68 +184,70 @@ class TaylorModel:
         return sum(abs(a) * (whole**k - linear**k) for k, a in enumerate(fit.coefficients) if k > 1)
 
     def compose(self, fit: LocalFit, image: Interval) -> "TaylorModel":
-        """φ of this model, given a fit of φ that holds on ``bounds`` and an enclosure of φ's values."""
+        """φ of this model, given a fit of φ that holds on ``bounds`` and an enclosure of φ's values.
+
+        The new remainder is the fit's error, the old remainder carried through, what is truncated, and rounding.
+        """
         degree = len(fit.coefficients) - 1
         offset = (self.polynomial[0, ...] - fit.center) / fit.scale
         variation = self.variation / fit.scale
-        # Every number computed below is a sum of products whose sizes add up to no more than this.
-        reach = abs(offset) + variation + 2.0**-400
-        size = _horner([abs(a) for a in fit.coefficients[1:]], reach) * reach
-        shifted = list(fit.coefficients)  # Re-expanded about the constant term.
-        for start in range(degree):
-            for k in range(degree - 1, start - 1, -1):
-                shifted[k] = shifted[k] + offset * shifted[k + 1]
+        shifted = _shifted(fit.coefficients, offset)
         slope = shifted[1] / fit.scale
         polynomial = self.polynomial * slope
-        remainder = fit.error + abs(slope) * self.remainder
-        operations = 8
-        if degree > 1:
-            operations = 4 * degree * (self.basis.size + 8)
-            scaled = self.polynomial / fit.scale
-            norms = self._measures[0] / fit.scale
-            power, whole = scaled, variation
-            for k, kept in enumerate(
-                _kept_norms([norms[d, ...] for d in range(norms.shape[0])], degree), start=2
-            ):
-                if k <= self.basis.order:
-                    power = self.basis.multiply(power, scaled, lowest=k - 1)
-                    polynomial += power * shifted[k]
-                whole = whole * variation
-                remainder += abs(shifted[k]) * (whole - kept)
+        carried = abs(slope) * self.remainder
+        truncated = self._add_powers(polynomial, shifted, fit.scale, variation) if degree > 1 else 0.0
         polynomial[0, ...] = shifted[0]
+        # Every number computed above is a sum of products whose sizes add up to no more than size + constant.
+        reach = abs(offset) + variation + 2.0**-400
+        size = _horner([abs(a) for a in fit.coefficients[1:]], reach) * reach
         constant = abs(fit.coefficients[0])
-        remainder = inflate(remainder + gamma(operations) * size + gamma(2 * degree) * constant)
+        operations = 4 * degree * (self.basis.size + 8) if degree > 1 else 8
+        rounding = gamma(operations) * size + gamma(2 * degree) * constant
+        remainder = inflate(fit.error + carried + truncated + rounding)
         total = inflate(size + constant + remainder)
-        return TaylorModel(
-            self.basis, polynomial, self.symbols * slope, remainder, image, self.lineage, total
-        )
+        return TaylorModel(self.basis, polynomial, self.symbols * slope, remainder, image, total)
 
-    def best_of(self, other: "TaylorModel") -> "TaylorModel":
-        """Of two models of the same values, each neuron's with the smaller remainder."""
-        if self.lineage is not other.lineage:
-            raise ValueError("the two models must share their symbols")
-        mine = self.remainder < other.remainder
-        polynomial, symbols, remainder = (
-            self.xp.where(mine, getattr(self, name), getattr(other, name))
-            for name in ("polynomial", "symbols", "remainder")
-        )
+    def _add_powers(self, polynomial: Array, factors: list[Array], scale: Array, variation: Array) -> Array:
+        """Add factors[k]·((self − its constant)/scale)ᵏ for k ≥ 2, within the order. Returns a bound on the rest."""
+        scaled, norms = self.polynomial / scale, self._measures[0] / scale
+        kept_norms = _kept_norms([norms[d, ...] for d in range(norms.shape[0])], len(factors) - 1)
+        power, whole, truncated = scaled, variation, 0.0
+        for k, kept in enumerate(kept_norms, start=2):
+            if k <= self.basis.order:
+                power = self.basis.multiply(power, scaled, lowest=k - 1)
+                polynomial += power * factors[k]
+            whole = whole * variation
+            truncated = truncated + abs(factors[k]) * (whole - kept)
+        return truncated
+
+    def where(self, mine: Array, other: "TaylorModel") -> "TaylorModel":
+        """Of two models of the same values, this one for some neurons and the other for the rest."""
+        xp = self.xp
         return TaylorModel(
-            self.basis, polynomial, symbols, remainder, self.known.intersect(other.known), self.lineage
+            self.basis,
+            xp.where(mine, self.polynomial, other.polynomial),
+            self.symbols.map(lambda each: xp.where(mine, each, 0.0))
+            + other.symbols.map(lambda each: xp.where(mine, 0.0, each)),
+            xp.where(mine, self.remainder, other.remainder),
+            self.known.intersect(other.known),
         )
 
     def __neg__(self) -> "TaylorModel":
-        return replace(self, polynomial=-self.polynomial, symbols=-self.symbols, known=-self.known)
+        return replace(self, polynomial=-self.polynomial, symbols=self.symbols * -1.0, known=-self.known)
 
     def __add__(self, other: "TaylorModel") -> "TaylorModel":
-        symbols, lineage = self._sum_symbols(self.symbols, other, other.symbols)
+        self._check_basis(other)
         remainder = inflate(self.remainder + other.remainder + gamma(1) * (self.size + other.size))
         polynomial = self.polynomial + other.polynomial
-        return TaylorModel(self.basis, polynomial, symbols, remainder, self.bounds + other.bounds, lineage)
+        return TaylorModel(
+            self.basis, polynomial, self.symbols + other.symbols, remainder, self.bounds + other.bounds
+        )
 
     def __sub__(self, other: "TaylorModel") -> "TaylorModel":
         return self + -other
 
     def __mul__(self, other: "TaylorModel") -> "TaylorModel":
+        self._check_basis(other)
         order, first, second = self.basis.order, self.polynomial[0, ...], other.polynomial[0, ...]
         polynomial = self.polynomial * second + other.polynomial * first
         if order > 1:
@@ -219,22 +255,25 @@ class TaylorModel:
         polynomial[0, ...] = first * second
         mine, theirs = self._measures[0], other._measures[0]
         kept = sum(mine[i, ...] * theirs[j, ...] for i in range(1, order) for j in range(1, order - i + 1))
-        remainder = inflate(
-            (self.variation * other.variation - kept)
-            + (abs(second) * self.remainder + abs(first) * other.remainder)
-            + gamma(4 * (self.basis.size + 8)) * self.size * other.size
-        )
-        symbols, lineage = self._sum_symbols(self.symbols * second, other, other.symbols * first)
-        return TaylorModel(self.basis, polynomial, symbols, remainder, self.bounds * other.bounds, lineage)
+        truncated = self.variation * other.variation - kept
+        carried = abs(second) * self.remainder + abs(first) * other.remainder
+        rounding = gamma(4 * (self.basis.size + 8)) * self.size * other.size
+        symbols = self.symbols * second + other.symbols * first
+        remainder = inflate(truncated + carried + rounding)
+        return TaylorModel(self.basis, polynomial, symbols, remainder, self.bounds * other.bounds)
 
-    def _sum_symbols(self, mine: Array, other: "TaylorModel", theirs: Array) -> tuple[Array, object]:
+    def _check_basis(self, other: "TaylorModel") -> None:
         if self.basis is not other.basis:
             raise ValueError("Taylor models combine only on the same variables and order")
-        if theirs.shape[0] == 0:
-            return mine, self.lineage
-        if self.lineage is other.lineage:
-            return mine + theirs, self.lineage
-        return self.xp.concat([mine, theirs]), object()
+
+
+def _shifted(coefficients: list[Array], offset: Array) -> list[Array]:
+    """The same polynomial, expanded about ``offset``."""
+    shifted, degree = list(coefficients), len(coefficients) - 1
+    for start in range(degree):
+        for k in range(degree - 1, start - 1, -1):
+            shifted[k] = shifted[k] + offset * shifted[k + 1]
+    return shifted
 
 
 def _horner(coefficients: list[Array], x: Array) -> Array:

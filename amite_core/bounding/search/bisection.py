@@ -1,5 +1,6 @@
 """Batched bisection, worst boxes first. It holds a sound bound at every moment, in bounded memory."""
 
+import contextlib
 import time
 from collections.abc import Callable
 from typing import Protocol
@@ -7,8 +8,8 @@ from typing import Protocol
 import numpy as np
 
 from ...checks import Floats
-from ..bounder import BoxBounds
-from ..chain import OutOfTime
+from ..walks.bounder import BoxBounds
+from ..walks.forward import OutOfTime
 from .goals import Limits, Tightness
 from .threads import map_threaded
 from .witnesses import Witnesses
@@ -19,11 +20,14 @@ _FEWEST_PARENTS = 64
 _WORTH_A_CALL = 16
 _MOST_HALVINGS = 4
 _HISTORY_GROWTH = 1.1
+# A side whose goal is out of reach is given up once four times the boxes, and this many, gain under 5%.
+_PATIENCE = 4096
 
 
 class Bounder(Protocol):
     batch: int
     threaded: bool
+    undefined: list[str]
 
     def __call__(self, lower: Floats, upper: Floats, expired: Callable[[], bool]) -> BoxBounds: ...
 
@@ -52,17 +56,27 @@ class Search:
         # The ceilings of the boxes that have left the queue.
         self._settled = np.full_like(witnesses.peaks, -np.inf)
         self.ceilings = ceilings
+        # No splitting can bring a ceiling below what is proved of single points.
+        self._floors = np.full_like(ceilings, -np.inf)
+        self._checkpoint = (_PATIENCE // 4, ceilings)
         self.boxes = 0
         self.history: list[tuple[float, int, Floats, Floats]] = []
 
-    def run(self, start: float, deadline: float, bisect: bool, stop: Callable[[], bool]) -> str:
+    def run(
+        self,
+        start: float,
+        deadline: float,
+        bisect: bool,
+        stop: Callable[[], bool],
+        report: Callable[[], None],
+    ) -> str:
         """Returns why it ended."""
         self._deadline, self._expired = deadline, lambda: stop() or time.perf_counter() > deadline
         self.witnesses.explore()
         self._bound(self._queue)
         if self.boxes == 0:
             low, high = self.bounder.intervals(self._queue[:, self._lower], self._queue[:, self._upper])
-            self._queue[:, self._ceilings] = np.fmin(self.ceilings, np.hstack([-low, high]))
+            self._queue[:, self._ceilings] = np.fmin(self.ceilings, self.witnesses.sides.ceilings(low, high))
         rounds = 0
         while True:
             now = time.perf_counter()
@@ -80,6 +94,7 @@ class Search:
                 return "timeout"
             if not bisect:
                 return "undivided"
+            report()
             parents = self._take_worst()
             if len(parents) == 0:
                 return "stalled"
@@ -90,6 +105,28 @@ class Search:
             if rounds % 8 == 0 and time.perf_counter() < deadline:
                 open_sides = np.flatnonzero(self._excess(self.ceilings) > 0)
                 self.witnesses.climb(open_sides[:8], 2)
+                self._give_up_the_hopeless(
+                    np.vstack([self.witnesses.points[open_sides[:8]], self._middles(parents[:8])])
+                )
+
+    def _give_up_the_hopeless(self, points: Floats) -> None:
+        """Rounding, a device's own errors or a function's domain may put a side's goal out of reach."""
+        points = points[: self.bounder.batch]
+        with contextlib.suppress(OutOfTime):
+            found = self.bounder(points, points, self._expired)
+            self._floors = np.maximum(
+                self._floors, self.witnesses.sides.ceilings(found.lower, found.upper).max(axis=0)
+            )
+        floors, peaks = np.minimum(self._floors, self.ceilings), self.witnesses.peaks
+        hopeless = self.goal.out_of_reach(floors, self.witnesses) | np.isinf(self.ceilings)
+        enough = np.fmax(floors, floors + 0.02 * (floors - peaks))
+        if self.boxes >= 4 * self._checkpoint[0]:
+            gaining = self.ceilings - peaks < 0.95 * (self._checkpoint[1] - peaks)
+            enough, self._checkpoint = np.where(gaining, enough, np.inf), (self.boxes, self.ceilings)
+        self._settled = np.where(hopeless, np.clip(enough, self._settled, self.ceilings), self._settled)
+
+    def _middles(self, boxes: Floats) -> Floats:
+        return 0.5 * boxes[:, self._lower] + 0.5 * boxes[:, self._upper]
 
     def _excess(self, ceilings: Floats) -> Floats:
         target, unit = self.goal.targets(self.ceilings, self.witnesses)
@@ -150,15 +187,19 @@ class Search:
             found = self.bounder(lower, upper, self._expired)
         except OutOfTime:
             return None
-        np.fmin(ceilings, np.concatenate([-found.lower, found.upper], axis=1), out=ceilings)
+        sides = self.witnesses.sides
+        np.fmin(ceilings, sides.ceilings(found.lower, found.upper), out=ceilings)
         if (ceilings <= self.goal.enough(self.witnesses)).all():
             return len(boxes), lower[:0]
         excess = self._excess(ceilings)
-        side, outputs = excess.argmax(axis=1), found.lower.shape[1]
-        gains, slopes = found.advise(side % outputs)
-        middle = 0.5 * lower + 0.5 * upper
+        end, outputs = (
+            sides.deciding_end(excess.argmax(axis=1), found.lower, found.upper),
+            found.lower.shape[1],
+        )
+        gains, slopes = found.advise(end % outputs)
+        middle = self._middles(boxes)
         boxes[:, self._gains] = np.where((lower < middle) & (middle < upper), np.fmax(gains, 1e-300), 0.0)
-        promising, uphill = np.flatnonzero(excess.any(axis=1)), (slopes > 0) == (side >= outputs)[:, None]
+        promising, uphill = np.flatnonzero(excess.any(axis=1)), (slopes > 0) == (end >= outputs)[:, None]
         # The corner that each slope points to; for the worst boxes, the opposite corner and the middle too.
         tops, bottoms = np.where(uphill, upper, lower), np.where(uphill, lower, upper)
         return len(boxes), np.concatenate([tops[promising], bottoms[promising[:2]], middle[promising[:8]]])

@@ -1,7 +1,4 @@
-"""When a search may stop, and which boxes stand in its way.
-
-A range is held as its "sides": the peaks of (−output, +output), with proved ceilings above them.
-"""
+"""When a search may stop, and which boxes stand in its way."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -9,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...checks import Floats
+from ...errors import ContradictionError
 from .witnesses import Witnesses
 
 
@@ -19,9 +17,16 @@ class Tightness:
     rtol: float
     atol: float
 
+    def met(self, ceilings: Floats, peaks: Floats) -> np.ndarray:
+        """For each side."""
+        width = _widths(ceilings)
+        return np.isfinite(width) & (width <= (1 + self.rtol) * _widths(peaks) + self.atol)
+
     def reached(self, ceilings: Floats, witnesses: Witnesses) -> bool:
-        width, attained = _widths(ceilings), _widths(witnesses.peaks)
-        return bool((np.isfinite(width) & (width <= (1 + self.rtol) * attained + self.atol)).all())
+        return bool(self.met(ceilings, witnesses.peaks).all())
+
+    def out_of_reach(self, floors: Floats, witnesses: Witnesses) -> np.ndarray:
+        return ~self.met(np.fmax(floors, witnesses.peaks), witnesses.peaks)
 
     def targets(self, ceilings: Floats, witnesses: Witnesses) -> tuple[Floats, Floats]:
         """For each side, the ceiling at which a box needs no more work, and the unit of its excess."""
@@ -39,31 +44,42 @@ class Tightness:
 
 @dataclass
 class Limits:
-    """Decide whether every side stays at or below its limit. ``exceeds(point, side, limit)`` must be certain."""
+    """Decide whether every side stays at or below its limit.
+
+    ``confirm(point, side)`` gives an input at or near the point that certainly passes the limit, or None.
+    """
 
     limits: Floats
-    exceeds: Callable[[Floats, int, float], bool]
+    confirm: Callable[[Floats, int], Floats | None]
     counterexample: Floats | None = None
     _refuted: dict[int, float] = field(default_factory=dict)
 
     def holds(self, ceilings: Floats) -> bool:
         return bool((ceilings <= self.limits).all())
 
-    def reached(self, ceilings: Floats, witnesses: Witnesses) -> bool:
+    def verdict(self, ceilings: Floats) -> str:
+        if self.counterexample is None:
+            return "holds" if self.holds(ceilings) else "undecided"
         if self.holds(ceilings):
-            return True
-        for side in np.flatnonzero((witnesses.peaks >= self.limits) & (ceilings > self.limits)).tolist():
-            if self.counterexample is None and self._refuted.get(side) != witnesses.peaks[side]:
-                self._refuted[side] = witnesses.peaks[side]
-                if self.exceeds(witnesses.points[side], side, float(self.limits[side])):
-                    self.counterexample = witnesses.points[side].copy()
-        return self.counterexample is not None
+            raise ContradictionError(
+                f"the limits are proved, yet certainly fail at the input {self.counterexample.tolist()}; "
+                "an assumption in docs/proofs.md is broken or this is a fault, so please report it"
+            )
+        return "violated"
+
+    def reached(self, ceilings: Floats, witnesses: Witnesses) -> bool:
+        peaks, limits = witnesses.peaks, self.limits
+        for side in np.flatnonzero((peaks > limits) | ((peaks == limits) & (ceilings > limits))).tolist():
+            if self.counterexample is None and self._refuted.get(side) != peaks[side]:
+                self._refuted[side] = peaks[side]
+                self.counterexample = self.confirm(witnesses.points[side].copy(), side)
+        return self.counterexample is not None or self.holds(ceilings)
 
     def targets(self, ceilings: Floats, witnesses: Witnesses) -> tuple[Floats, Floats]:
-        peaks = witnesses.peaks
-        # A ceiling within rounding of a value attained can come down no further, wherever the limit is.
-        floor = peaks + 1e-13 * (np.abs(peaks) + _widths(peaks))
-        return np.fmax(self.limits, floor), _widths(peaks) + 1e-9
+        return self.limits, witnesses.spreads + 1e-9
+
+    def out_of_reach(self, floors: Floats, witnesses: Witnesses) -> np.ndarray:
+        return floors > self.limits
 
     def enough(self, witnesses: Witnesses) -> Floats:
         return self.limits

@@ -1,35 +1,39 @@
 """The most extreme outputs actually reached, and the inputs that reach them."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ...checks import Floats
+from ...networks.network import Network
+from .sides import Sides
 
 _FIRST_SAMPLES = 64
 
 
 class Witnesses:
-    """Both ends of a range are handled alike, as the peaks of (−output, +output): the "sides"."""
+    """The greatest value that each side has reached, in floating point: its peak."""
 
-    def __init__(
-        self, function: Callable[[Floats], Floats], lower: Floats, upper: Floats, outputs: int
-    ) -> None:
-        self._function, self._lower, self._upper = function, lower, upper
+    def __init__(self, network: Network, sides: Sides, lower: Floats, upper: Floats) -> None:
+        self._network, self.sides, self._lower, self._upper = network, sides, lower, upper
         self._random = np.random.default_rng(0)
-        self.peaks = np.full(2 * outputs, -np.inf)
-        self.points = np.tile(0.5 * lower + 0.5 * upper, (2 * outputs, 1))
+        self.peaks = np.full(len(sides), -np.inf)
+        self.points = np.tile(0.5 * lower + 0.5 * upper, (len(sides), 1))
+        self._troughs = -self.peaks
+
+    @property
+    def spreads(self) -> Floats:
+        """How far apart the values seen of each side are."""
+        return np.fmax(self.peaks - self._troughs, 0.0)
 
     def offer(self, points: Floats) -> None:
         """Keep any of these points that beats a peak."""
         if len(points) == 0:
             return
         points = np.clip(points, self._lower, self._upper)
-        values = self._function(points)
-        sides = np.concatenate([-values, values], axis=1)
-        sides[~np.isfinite(sides)] = -np.inf
-        best = sides.argmax(axis=0)
-        tops = sides.max(axis=0)
+        values = self.sides.values(self._network._evaluate(points))
+        finite = np.isfinite(values)
+        self._troughs = np.minimum(self._troughs, np.where(finite, values, np.inf).min(axis=0))
+        values = np.where(finite, values, -np.inf)
+        best, tops = values.argmax(axis=0), values.max(axis=0)
         better = tops > self.peaks
         self.peaks, self.points = (
             np.where(better, tops, self.peaks),

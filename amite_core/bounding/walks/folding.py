@@ -6,15 +6,45 @@ layer. No Taylor model of the wide layer is ever held, which makes a box some te
 
 import numpy as np
 
-from ..arithmetic.backend import Backend
-from ..arithmetic.intervals import TINY, Interval, gamma, inflate
-from ..networks.layers import Layer
-from .models.taylor_model import TaylorModel
+from ...arithmetic.backend import Backend
+from ...arithmetic.intervals import TINY, Interval, gamma, inflate
+from ...expansions.activations import relu
+from ...networks import matrices
+from ...networks.graph import Affine, Apply, Graph
+from ...networks.layers import Layer, is_chain
+from ..models.symbols import Symbols
+from ..models.taylor_model import TaylorModel
+
+_FROM_WIDTH = 256
+_MOST_PATHS = 256
+
+
+def foldable(graph: Graph) -> tuple[Affine, Apply, Affine] | None:
+    """A chain's wide first ReLU layer and the narrow one after it, if no other layer mixes neurons."""
+    mixing = [node for node in graph.nodes if isinstance(node, Affine) and node.weights[0].ndim == 2]
+    if not is_chain(graph) or len(mixing) != 2:
+        return None
+    wide, narrow = mixing
+    first = next((node for node in graph.nodes if isinstance(node, Apply)), None)
+    if (
+        first is None
+        or first.activation is not relu
+        or (first.sources, narrow.sources) != ((wide,), (first,))
+    ):
+        return None
+    if any(node.doubts or np.any(node.bias_error) or node.weight_error > 1e-12 for node in mixing):
+        return None
+    paths = (wide.sources[0].size + 1) * narrow.size
+    return (wide, first, narrow) if wide.size >= _FROM_WIDTH and paths <= _MOST_PATHS else None
 
 
 class FoldedRelu:
     @np.errstate(all="ignore")
-    def __init__(self, wide: Layer, narrow: Layer, backend: Backend) -> None:
+    def __init__(self, before: Affine, after: Affine, backend: Backend) -> None:
+        wide, narrow = (
+            Layer(matrices.dense(node.weights[0]), node.bias, None, node.weight_error)
+            for node in (before, after)
+        )
         self.backend, self.outputs = backend, narrow.outputs
         # The bias is the weight of one more input, which is always one.
         first = np.column_stack([wide.weight, wide.bias])
@@ -53,6 +83,5 @@ class FoldedRelu:
             xp.concat([model.size, one], axis=1) @ self._path_sizes + 2 * error + abs(self._bias)
         )
         remainder = inflate(error + carried + rounding + self._underflow)
-        return TaylorModel(
-            model.basis, polynomial, polynomial[:0, ...], remainder, Interval.entire(xp, remainder)
-        )
+        symbols = Symbols.none(self.backend, *remainder.shape)
+        return TaylorModel(model.basis, polynomial, symbols, remainder, Interval.entire(xp, remainder))

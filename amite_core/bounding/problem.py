@@ -1,0 +1,114 @@
+"""What every question has: a network, a box, a clock, and the search that answers it."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..arithmetic.intervals import require_gradual_underflow
+from ..checks import Floats
+from ..errors import TooLargeError
+from ..networks.network import Network
+from .search.bisection import Bounder, Search
+from .search.goals import Limits, Tightness
+from .search.sides import Sides
+from .search.witnesses import Witnesses
+from .walks.bounder import TaylorBounder, order_for
+from .walks.forward import Forward
+from .walks.saturation import saturation_limits
+
+MAX_INPUTS = 10_000
+MAX_OUTPUTS = 2_000
+# Two vectors side by side stay within the sums that intervals.inflate covers.
+MAX_WIDTH = 100_000
+_AUDITED_POINTS = 16
+_REPORT_EVERY = 0.5
+
+
+@dataclass
+class Problem:
+    """Its clock starts when it is made."""
+
+    network: Network
+    lower: Floats
+    upper: Floats
+    timeout: float = math.inf
+    stop: Callable[[], bool] | None = None
+    progress: Callable[[str], None] | None = None
+    bisect: bool = True
+    start: float = field(default_factory=time.perf_counter)
+
+    @classmethod
+    def checked(
+        cls,
+        network: Network,
+        lower: ArrayLike,
+        upper: ArrayLike,
+        timeout: float | None = None,
+        stop: Callable[[], bool] | None = None,
+        progress: Callable[[str], None] | None = None,
+    ) -> "Problem":
+        box = checks.box(lower, upper, within_limits(network).inputs)
+        return cls(network, *box, seconds_allowed(timeout), stop, progress)
+
+    def bounder(self, forward: Forward, fine: bool = False) -> TaylorBounder:
+        order = order_for(forward, self.lower, self.upper, fine, self.bisect)
+        return TaylorBounder(forward, self.lower, self.upper, order)
+
+    @np.errstate(all="ignore")
+    def search(self, bounder: Bounder, sides: Sides, goal: Tightness | Limits) -> tuple[Search, str]:
+        """The search as it ended, and why it did."""
+        require_gradual_underflow()
+        graph, ceilings = self.network._graph, np.full(len(sides), np.inf)
+        if isinstance(goal, Limits) and not graph.may_be_undefined:
+            ceilings = sides.ceilings(*(end[None] for end in saturation_limits(graph)))[0]
+        witnesses = Witnesses(self.network, sides, self.lower, self.upper)
+        search, reported = Search(bounder, witnesses, goal, self.lower, self.upper, ceilings), self.start
+
+        def report() -> None:
+            nonlocal reported
+            if self.progress and (now := time.perf_counter()) > reported + _REPORT_EVERY:
+                reported, gap = now, (search.ceilings - witnesses.peaks).max()
+                self.progress(
+                    f"{now - self.start:.0f} s, {search.boxes:,} boxes; proved and attained are {gap:.3g} apart"
+                )
+
+        status = search.run(
+            self.start, self.start + self.timeout, self.bisect, self.stop or (lambda: False), report
+        )
+        if self.network._audit is not None:
+            shares = np.random.default_rng(0).random((_AUDITED_POINTS, len(self.lower)))
+            inside = np.clip(self.lower * (1 - shares) + self.upper * shares, self.lower, self.upper)
+            self.network._audit(np.vstack([witnesses.points, self.lower, self.upper, inside]))
+        return search, status
+
+    def notes(self, search: Search) -> tuple[str, ...]:
+        """What a result must say beside its numbers."""
+        if not (search.bounder.undefined and np.isinf(search.ceilings).any()):
+            return self.network._notes
+        places = " and ".join(dict.fromkeys(search.bounder.undefined))
+        return (
+            *self.network._notes,
+            f"The bound is infinite because the box may leave the domain of {places}.",
+        )
+
+
+def seconds_allowed(timeout: float | None) -> float:
+    return (
+        math.inf if timeout in (None, math.inf) else checks.positive_number("timeout", timeout, or_zero=True)
+    )
+
+
+def within_limits(network: Network) -> Network:
+    for name, size, limit in (
+        ("inputs", network.inputs, MAX_INPUTS),
+        ("outputs", network.outputs, MAX_OUTPUTS),
+        ("neurons in one layer", network.widest, MAX_WIDTH),
+    ):
+        if size > limit:
+            raise TooLargeError(f"the network has {size:,} {name}; bounds are proved for up to {limit:,}")
+    return network

@@ -1,0 +1,1 @@
+"""The walks that bound a graph on a batch of boxes."""

@@ -1,0 +1,214 @@
+"""Carrying intervals and Taylor models forward through a graph."""
+
+import copy
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ...arithmetic.backend import Array, Backend
+from ...arithmetic.intervals import Interval
+from ...networks import matrices
+from ...networks.graph import Affine, Apply, Change, Graph, Node, Product
+from ..enclosures.choice import Enclosure, tightest_enclosure
+from ..enclosures.elementary import inside_domain
+from ..enclosures.two_slopes import TwoSlopes
+from ..models.affine import AffineMap
+from ..models.taylor_model import TaylorModel
+from .folding import FoldedRelu, foldable
+
+
+class OutOfTime(Exception):
+    """The search was stopped between two nodes."""
+
+
+@dataclass(slots=True)
+class Trace:
+    """What one nonlinear node did: enough to say later which input its error is owed to."""
+
+    slopes: tuple[Array, ...]  # (boxes, neurons), for each source
+    error: Array
+    # The variation and the linear terms, (variables, boxes, neurons), of the source that is most to blame.
+    width: Array
+    linear: Array
+
+
+@dataclass
+class Record:
+    """What a walk met on its way."""
+
+    traces: dict[Node, Trace] = field(default_factory=dict)
+    # For each function whose domain is limited, the boxes that may leave it.
+    undefined: dict[Apply | Change, Array] = field(default_factory=dict)
+
+    def check_domain(self, node: Apply | Change, values: Interval) -> None:
+        if node.activation.shape.domain is not None:
+            leaves = ~values.xp.all(inside_domain(node.activation, values), axis=1, keepdims=True)
+            if values.xp.any(leaves):
+                self.undefined[node] = leaves
+
+    def masked(self, values: Interval) -> Interval:
+        """Infinite on those boxes, even if a later function is bounded."""
+        for leaves in self.undefined.values():
+            values = values.unless(leaves)
+        return values
+
+
+class Forward:
+    """A graph on a device. ``enclosures`` replace the tightest ones; ``fold`` makes boxes cheaper and looser."""
+
+    def __init__(
+        self,
+        graph: Graph,
+        backend: Backend,
+        enclosures: Mapping[Node, Enclosure] | None = None,
+        fold: bool = False,
+    ) -> None:
+        self.graph, self.backend, self.given = graph, backend, dict(enclosures or {})
+        self.maps = {node: AffineMap(node, backend) for node in graph.nodes if isinstance(node, Affine)}
+        self.enclosures: dict[Node, Enclosure] = {
+            node: self.given.get(node) or tightest_enclosure(node.activation, backend)
+            for node in graph.nodes
+            if isinstance(node, Apply | Change)
+        }
+        # A symbol can cancel only where a later node mixes neurons again.
+        self.mixed_later: set[Node] = set()
+        self._signed: set[Node] = set()
+        for node in reversed(graph.nodes):
+            if node in self.mixed_later or _mixes(node):
+                self.mixed_later.update(node.sources)
+            if node in self._signed if isinstance(node, Affine) else _has_domain(node):
+                self._signed.update(node.sources)
+        self.folded = foldable(graph) if fold and not self.given else None
+        if self.folded:
+            self._fold = FoldedRelu(self.folded[0], self.folded[2], backend)
+
+    def up_to(self, node: Node) -> "Forward":
+        part = copy.copy(self)
+        part.graph = Graph(self.graph.input, node)
+        return part
+
+    @property
+    def is_curved(self) -> bool:
+        """Whether an order above one can help: the last function's range is known from its input's."""
+        return any(
+            not isinstance(node, Affine) and not isinstance(self.enclosures.get(node), TwoSlopes)
+            for node in self.mixed_later - {self.graph.input}
+        )
+
+    @property
+    def symbol_count(self) -> int:
+        """At or above the number that any model holds."""
+        made = (node for node in self.graph.nodes[1:] if node in self.mixed_later)
+        erring = {source for node in made for source in node.sources if not isinstance(source, Affine)}
+        return sum(node.size for node in erring - {self.graph.input})
+
+    def intervals(self, boxes: Interval, record: Record | None = None) -> Interval:
+        """Plain interval arithmetic: loose, but quick at any size."""
+        seen = Record() if record is None else record
+
+        def rule(node: Node, *sources: Interval) -> Interval:
+            match node:
+                case Affine():
+                    return self.maps[node].interval(sources, node in self._signed).cleaned()
+                case Apply():
+                    seen.check_domain(node, sources[0])
+                    return self.enclosures[node].image(sources[0])
+                case Change():
+                    start, step, at = sources
+                    end, enclosure = (
+                        (start + step).cleaned(),
+                        tightest_enclosure(node.activation, self.backend),
+                    )
+                    seen.check_domain(node, end)
+                    return (step * enclosure.slopes(end.hull(start))).intersect(enclosure.image(end) - at)
+            return (sources[0] * sources[1]).cleaned()
+
+        return seen.masked(self.graph.walk(boxes, rule))
+
+    def models(
+        self,
+        inputs: TaylorModel,
+        most_symbols: int,
+        expired: Callable[[], bool] = lambda: False,
+        record: Record | None = None,
+    ) -> TaylorModel:
+        """The output's model, which is unbounded on boxes that may leave a function's domain."""
+        seen = Record() if record is None else record
+
+        def shared(node: Node, model: TaylorModel) -> TaylorModel:
+            return model.named(most_symbols) if self.graph.uses[node] > 1 else model
+
+        def rule(node: Node, *sources: TaylorModel) -> TaylorModel:
+            if expired():
+                raise OutOfTime
+            if self.folded and node in self.folded:
+                return self._fold(sources[0]) if node is self.folded[2] else sources[0]
+            match node:
+                case Affine():
+                    most = most_symbols if node in self.mixed_later else 0
+                    return shared(
+                        node, TaylorModel.affine(self.maps[node], sources, most, node in self._signed)
+                    )
+                case Apply():
+                    model, seen.traces[node] = self._applied(node, sources[0], seen)
+                case Product():
+                    model, seen.traces[node] = _multiplied(*sources)
+                case Change():
+                    model, seen.traces[node] = self._changed(node, seen, *sources)
+            return shared(node, model)
+
+        model = self.graph.walk(shared(self.graph.input, inputs), rule)
+        if not seen.undefined:
+            return model
+        remainder = seen.masked(Interval(model.xp, model.remainder, model.remainder)).upper
+        return replace(model, remainder=remainder, known=seen.masked(model.known), size_bound=None)
+
+    def _applied(self, node: Apply | Change, source: TaylorModel, seen: Record) -> tuple[TaylorModel, Trace]:
+        seen.check_domain(node, source.bounds)
+        fit = self.enclosures[node].fit(source)
+        model = source.compose(fit, self.enclosures[node].image(source.bounds))
+        slope = fit.coefficients[1] / fit.scale
+        error = model.remainder - abs(slope) * source.remainder
+        return model, Trace((slope,), error, source.variation, _linear_terms(source))
+
+    def _changed(
+        self, node: Change, seen: Record, start: TaylorModel, step: TaylorModel, at: TaylorModel
+    ) -> tuple[TaylorModel, Trace]:
+        """The step times a chord's slope has errors in proportion to the step, even across a ReLU's kink."""
+        xp, end, plain = start.xp, start + step, seen.traces[node.sources[2]]
+        seen.check_domain(node, end.bounds)
+        slope = tightest_enclosure(node.activation, self.backend).chord_slope(
+            start, step, end.bounds.hull(start.bounds)
+        )
+        model = step * slope
+        # Where the two have drifted far apart, plain subtraction may be the better.
+        if not xp.all(model.remainder <= plain.error):
+            subtracted = self._applied(node, end, seen)[0] - at
+            model = model.where(model.remainder < subtracted.remainder + plain.error, subtracted)
+        level = slope.polynomial[0, ...]
+        return model, replace(plain, slopes=(0 * level, level), error=model.remainder)
+
+
+def _multiplied(left: TaylorModel, right: TaylorModel) -> tuple[TaylorModel, Trace]:
+    model, slopes = left * right, (right.polynomial[0, ...], left.polynomial[0, ...])
+    error = model.remainder - abs(slopes[0]) * left.remainder - abs(slopes[1]) * right.remainder
+    linear = abs(_linear_terms(left)) * right.variation + abs(_linear_terms(right)) * left.variation
+    return model, Trace(slopes, error, 2 * left.variation * right.variation, linear)
+
+
+def _linear_terms(model: TaylorModel) -> Array:
+    return model.polynomial[1 : 1 + model.basis.variables, ...]
+
+
+def _mixes(node: Node) -> bool:
+    if not isinstance(node, Affine):
+        return len(node.sources) > 1
+    counts = (
+        weight != 0 if matrices.is_diagonal(weight) else (weight != 0).sum(axis=1) for weight in node.weights
+    )
+    return bool(np.any(sum(counts) > 1))
+
+
+def _has_domain(node: Node) -> bool:
+    return isinstance(node, Apply) and node.activation.shape.domain is not None
