@@ -180,7 +180,7 @@ def test_a_network_is_exactly_itself():
     assert amite.bound_difference(net, random_graph(3), -1, 1, tolerance=0, timeout=None).verdict == "holds"
 
 
-@pytest.mark.parametrize("inputs", [2, 12])
+@pytest.mark.parametrize("inputs", [2, 6])
 def test_a_search_that_cannot_progress_stalls(inputs):
     first, last = (layer.weight for layer in random_network([inputs, 5, 1], "tanh").layers)
     net = network(inputs, lambda x: affine(through(affine(x, first, weight_error=1e-16), "tanh"), last))

@@ -18,6 +18,8 @@ INTERRUPTED, BROKEN_PIPE = 130, 141
 COMMANDS = {
     "bound": "prove the output range of a network over a box of inputs",
     "compare": "compare a design with measurements or with a second network",
+    "verify": "decide a requirement, typed as text or in a VNN-LIB file",
+    "reach": "decide whether a plant under its controller stays safe and arrives",
     "stimuli": "write a test plan: the inputs to measure a device at",
     "expand": "expand an activation as a polynomial with a proved error",
     "run": "run a study or a sweep, with Hydra overrides",

@@ -81,11 +81,8 @@ def _read(path: str) -> dict[str, Any]:
     from ..equivalence.logs.measurements import read_measurements
 
     *columns, headings = read_measurements(path, 1, 1)
-    names = [_HEADINGS.get(str(each).strip().lower()) for each in headings]
-    if all(str(each).isdigit() for each in headings):
-        names = ["lower", "upper"]
-    if None in names:
-        raise InputError(
-            f"{path}: head its columns lower and upper, or center and radius, not {list(headings)}"
-        )
+    written = [each.names[0] for each in headings if each.names] or ["lower", "upper"]
+    names = [_HEADINGS.get(each.strip().lower()) for each in written]
+    if None in names or len(names) != 2:
+        raise InputError(f"{path}: head its columns lower and upper, or center and radius, not {written}")
     return dict(zip(map(str, names), columns, strict=True))
