@@ -18,9 +18,8 @@ from amite_core.text import table
 CSV = {"sep": ",", "decimal": ".", "encoding": "utf-8"}
 EUROPEAN = {"sep": ";", "decimal": ",", "encoding": "utf-16"}
 CASES = [
-    ("CSV", 10**5, "csv", CSV),
     ("CSV", 10**6, "csv", CSV),
-    ("UTF-16, decimal commas", 10**6, "csv", EUROPEAN),
+    ("UTF-16, decimal commas", 10**5, "csv", EUROPEAN),
     ("gzip CSV", 10**5, "csv.gz", CSV),
     ("xlsx", 3 * 10**4, "xlsx", {}),
     ("Parquet", 10**6, "parquet", {}),

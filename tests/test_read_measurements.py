@@ -220,6 +220,7 @@ def test_options_settle_what_is_ambiguous(load):
         ("a,b,c\nGain,1,1\n" + BODY, {}, "row 2, column 1 .* 'Gain'"),
         ("0,1,2\n0,0,0\n" + BODY, {}, "row 1 .* may be a sample.*--header-row"),
         ("0,1,2\n" + "512,7,90\n" * 20, {}, "row 1 .* may be a sample"),
+        (labelled("r{}").replace("a,b,c", "1,2,3"), {}, "row 1 .*--header-row"),
         ("3,3,3\n" + CLEAN, {}, r"row 2, .*--header-row\) to 2"),
         ("t,a,b\n0,5,2\n0.1,3,4\n0.2,4,1\n", {}, "used only when chosen"),
         (with_first_column("T", [21, 23, 22]), {}, "--input-columns"),
@@ -360,6 +361,11 @@ def test_a_number_cut_off_by_the_end_of_the_file_gets_a_warning(load, whole, cut
     assert len(load((text + whole).encode(encoding))) == len(load(f"{text}{cut}\n".encode(encoding))) == 9
     with pytest.warns(UserWarning, match="row 9 .* cut off"):
         load((text + cut).encode(encoding))
+
+
+def test_a_lone_label_on_the_first_row_gets_a_warning(load):
+    with pytest.warns(UserWarning, match="row 2 .'values'. alone has a label"):
+        assert len(load(labelled("", first="values,1,2,3\n"))) == 21
 
 
 def test_labels_may_change_and_spare_columns_may_have_gaps(load):

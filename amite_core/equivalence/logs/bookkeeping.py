@@ -39,9 +39,8 @@ class Bookkeeping:
 
     def check(self, block: list[Row]) -> None:
         self.ends = [(self.ends or block)[0], block[-1]]
-        if not _is_summary(
-            self.ends[0][1]
-        ):  # A column that says "mean" from its first row on is only a label.
+        # A column that says "mean" from its first row on is only a label.
+        if not _is_summary(self.ends[0][1]):
             for number, cells in block:
                 if _is_summary(cells):
                     raise InputError(
@@ -54,18 +53,23 @@ class Bookkeeping:
         if self.labels:
             self.label_words.update(_first_word(cells[0]) for _, cells in block)
 
-    def check_ends(self) -> None:
-        """Labels may change in the course of a log, so only a rare one-off at its start or end stands out."""
+    def check_ends(self) -> list[str]:
+        """Warnings. Labels may change in the course of a log, so only a one-off at its start or end stands out."""
         one_offs = [word for word, count in self.label_words.items() if count == 1]
-        if not self.labels or 5 * len(one_offs) > self.label_words.total():
-            return
+        odd = [(number, cells[0]) for number, cells in self.ends if _first_word(cells[0]) in one_offs]
+        if not self.labels or not odd or 5 * len(one_offs) > self.label_words.total():
+            return []
+        number, label = odd[0]
         # Some programs title the whole block of samples in its first row, and leave the column blank below.
-        titled = (
-            len(one_offs) == 1 and usual_kind(self.labels.head) == "blank" and not self.labels.is_bookkeeping
-        )
-        for number, cells in self.ends[titled:]:
-            if _first_word(cells[0]) in one_offs:
-                raise _unlike(number, cells[0], self.labels)
+        if (
+            number == self.ends[0][0]
+            and self.label_words.keys() == {_first_word(label), ""}
+            and not is_blank(label)
+        ):
+            return [
+                f"row {number} ({label!r:.40}) alone has a label, and was read as a sample; if it is none, delete it"
+            ]
+        raise _unlike(number, label, self.labels)
 
 
 def _first_word(label: Cell) -> str:

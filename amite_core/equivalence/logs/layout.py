@@ -62,7 +62,7 @@ def find_layout(head: list[Row], delimiter: str | None, header_row: int | None) 
         _check_not_numbered(head[start], samples)
     width = max([width, *map(len, header if delimiter else header + samples)])
     columns = [_column(position, header, samples) for position in range(width)]
-    settings = [row for row in labelled if len(_numeric(row[1]) & typical) > len(typical) // 3]
+    settings = [row for row in labelled if _numeric(row[1])]
     return Layout(head[start][0], columns, skipped, settings, max(typical) + 1)
 
 
@@ -91,9 +91,10 @@ def _above(
             start, named = start if named else at + 1, True
             header.insert(0, cells)
         elif timed and is_word(cells[0]):
+            # Names may be numbers: all of them (x-axis,1,2,3), or some (Unit,rad,1,Nm).
             if wide and (_numbers_channels(cells[1:]) or (not named and any(map(is_word, under[1:])))):
                 header.insert(0, cells)
-            elif named and like_sample:
+            elif named and like_sample:  # The settings above the names end the header.
                 break
             if not named and not is_comment(cells):
                 labelled.insert(0, head[at])
@@ -161,10 +162,11 @@ def _check_header(head: list[Row], header_row: int) -> None:
 
 def _check_not_numbered(first: Row, samples: list[list[Cell]]) -> None:
     number, cells = first
-    texts = [_text(cell) for cell in cells if not is_blank(cell)]
+    texts = [_text(cell) for cell in cells if is_number(cell)]
     several = len(texts) > 2
     counting = [list(map(str, range(start, start + len(texts)))) for start in ((0, 1) if several else (0,))]
-    if texts in counting and (any(map(_has_fraction, samples)) or (several and len(samples) > 10)):
+    stands_out = any(map(_has_fraction, samples)) or (several and len(samples) > 10)
+    if len(texts) > 1 and texts in counting and stands_out:
         raise InputError(
             f"row {number} ({', '.join(texts[:4])}) may be a sample or the columns' numbers; "
             f"{SET_HEADER_ROW.format(number)}, and if not, put a row of names above it"

@@ -43,8 +43,7 @@ def read_samples(
             bookkeeping.check(block)
             blocks.append(values)
             last = block[-1]
-    bookkeeping.check_ends()
-    doubts = [
+    doubts = bookkeeping.check_ends() + [
         f"row {number} ({cells[0]!r:.40}) is no sample; it was passed over, and its numbers were not applied"
         for number, cells in layout.settings
     ]
