@@ -16,6 +16,7 @@ from .. import checks
 from ..arithmetic.formulas import ARRAYS, BALLS, FUNCTIONS, ArrayMath, Formula, series
 from ..arithmetic.tapes import Tape, record
 from ..errors import InputError
+from . import densities
 
 # Past ±TAIL_START an activation with asymptotes is within TAIL_ERROR of them, as are its first six derivatives.
 TAIL_START = 64.0
@@ -88,7 +89,7 @@ class Activation:
     """An activation function: ``Activation("atan", lambda v, m: m.atan(v), Transform(...))``.
 
     ``function`` must be smooth. For a break at zero, give the formula for v < 0 as ``negative``.
-    Only expanding needs the transform.
+    Only the paper's kernel and the error formulas need the transform.
     """
 
     name: str
@@ -259,9 +260,16 @@ def scaled_gelu(scale: Fraction) -> Activation:
 
 
 def _exponential_linear(name: str, alpha: float, scale: float = 1.0) -> Activation:
+    slope, depth = Fraction(scale), Fraction(scale) * Fraction(alpha)
     return Activation(
         name,
         lambda v, m: scale * v,
+        Transform(
+            sine=lambda xi, m: m.number(depth) / (m.pi * xi * (1 + xi**2)),
+            cosine=lambda xi, m: (m.number(depth - slope) - m.number(slope) / xi**2) / (m.pi * (1 + xi**2)),
+            constant=-depth / 2,
+            slope=slope / 2,
+        ),
         negative=lambda v, m: scale * (alpha * (m.exp(v) - 1)),
         _shape=Shape(
             asymptotes=((0.0, -scale * alpha), (scale, 0.0)),
@@ -280,11 +288,11 @@ def elu(alpha: float) -> Activation:
 
 
 def _tanh_gelu(name: str, scale: Callable[[Any], Any], cubic: Fraction) -> Activation:
-    return Activation(
-        name,
-        lambda v, m: v * m.sigmoid(2 * scale(m) * (v + m.number(cubic) * v * v * v)),
-        _shape=Shape(asymptotes=_RAMP),
-    )
+    def formula(v: Any, m: Any) -> Any:
+        return v * m.sigmoid(2 * scale(m) * (v + m.number(cubic) * v * v * v))
+
+    transform = Transform(cosine=densities.cosine_from_curvature(formula), slope=0.5)
+    return Activation(name, formula, transform, _shape=Shape(asymptotes=_RAMP))
 
 
 @cache
@@ -297,10 +305,16 @@ def scaled_tanh_gelu(scale: Fraction, cubic: Fraction) -> Activation:
 
 gelu_tanh = _tanh_gelu("gelu_tanh", lambda m: m.sqrt(2 / m.pi), Fraction("0.044715"))
 selu = _exponential_linear("selu", 1.6732632423543772, 1.0507009873554805)
-mish = Activation("mish", lambda v, m: v * m.tanh(m.softplus(v)), _shape=Shape(asymptotes=_RAMP))
+mish = Activation(
+    "mish",
+    lambda v, m: v * m.tanh(m.softplus(v)),
+    Transform(densities.mish_sine, densities.mish_cosine, slope=0.5),
+    _shape=Shape(asymptotes=_RAMP),
+)
 softsign = Activation(
     "softsign",
     lambda v, m: v / (1 + v),
+    Transform(sine=densities.softsign_sine),
     negative=lambda v, m: v / (1 - v),
     _shape=Shape(increasing=True, odd=True, values=(-1.0, 1.0)),
 )

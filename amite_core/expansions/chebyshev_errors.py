@@ -15,11 +15,10 @@ from ..arithmetic.formulas import BALLS, precision
 from ..checks import Floats
 from .activations import Activation, Transform
 from .coefficients import transform_of
-from .error_formulas import BITS, POINTS, transform_beyond
+from .error_formulas import BITS, POINTS, fading, transform_beyond
 from .transform import quadrature_rule
 
-# A window exp(−(ξ/σ)²) hides a wave of frequency ω once ωσ is this large.
-_WINDOW = 16
+# As a share of V. A slower one would take the Hankel functions past the arguments that SciPy handles.
 _SLOWEST_WAVE = 1e-6
 
 
@@ -67,15 +66,15 @@ def _hankel_integrals(transform: Transform, terms: int, V: float, center: float,
 
     There Jₙ is the mean of two Hankel functions, each a wave of steady frequency, which a smooth window ends.
     """
-    from scipy.special import erfc, hankel1e
+    from scipy.special import hankel1e
 
     total = np.zeros(terms, complex)
     for sign in (1, -1):
         frequency = center + sign * V
         speed = max(abs(frequency), _SLOWEST_WAVE * V)
-        steady, width = max(start, 2 * terms / math.sqrt(V * speed)), _WINDOW / speed
-        nodes, weights = _weighted(transform, start, steady + 12 * width, terms, speed)
-        weights = weights * np.exp(1j * frequency * nodes) * erfc((nodes - steady) / width - 6) / 4
+        stop, window = fading(max(start, 2 * terms / math.sqrt(V * speed)), speed)
+        nodes, weights = _weighted(transform, start, stop, terms, speed)
+        weights = weights * np.exp(1j * frequency * nodes) * window(nodes) / 2
         x = V * nodes
         envelope, following = (hankel1e(n, x) if sign > 0 else hankel1e(n, x).conj() for n in (0, 1))
         for n in range(terms):

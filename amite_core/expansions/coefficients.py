@@ -9,9 +9,9 @@ from flint import arb
 
 from ..arithmetic.formulas import BALLS, precision
 from ..errors import UnsupportedError
-from .activations import Activation, Transform
+from .activations import Activation, Transform, softsign
 from .closed_forms import closed_forms
-from .transform import moments, parts, recentred
+from .transform import crowded_rule, moments, parts, quadrature_rule, recentred
 
 _GUARD_DIGITS = 25
 
@@ -48,8 +48,9 @@ def amite_coefficients(
     with precision(bits(digits)), mp.workprec(bits(digits)):
         slope = BALLS.number(transform.slope)
         totals = {0: BALLS.number(transform.constant) + slope * center, 1: slope}
+        rule = crowded_rule if activation is softsign else quadrature_rule  # Its transform holds ξ·log ξ.
         for part in parts(recentred(transform, center), M, V):
             values = None if center else closed_forms(activation).moments(mp.mpf(part.cutoff()), part.powers)
-            for j, value in zip(part.powers, values or moments(part, digits, abs(center)), strict=True):
+            for j, value in zip(part.powers, values or moments(part, digits, abs(center), rule), strict=True):
                 totals[j] = totals.get(j, 0) + (-1) ** (j // 2) * arb(value) / math.factorial(j)
         return decimals((totals.get(j, arb(0)) for j in range(max(totals) + 1)), digits)

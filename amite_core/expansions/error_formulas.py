@@ -5,6 +5,7 @@ I is the transform beyond the cutoff, which oscillates. K is what the kernel's p
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import mpmath as mp
 import numpy as np
@@ -20,6 +21,7 @@ from .transform import Part, parts, quadrature_rule, recentred
 
 BITS = 128
 POINTS = 48
+_SLOWEST_WAVE = 2.0**-70
 _WAVES = (np.cos, np.sin)
 
 
@@ -127,25 +129,29 @@ def _tail_by_quadrature(part: Part, start: arb, v: Floats) -> Floats:
     for length in (4, 8, 16, 32, 64, 128):
         if size_near(begin + length) <= 1e-18 * size_near(begin):
             return _integrate(part.density, _WAVES[part.parity], start, start + length, v)
-    return np.array([_slow_tail(density, part.parity, begin, point) for point in v])
+    # A break in the activation makes its transform decay like a power. Points of like frequency share a rule.
+    octaves, total = np.floor(np.log2(np.maximum(np.abs(v), _SLOWEST_WAVE))), np.zeros_like(v)
+    for octave in np.unique(octaves):
+        stop, window = fading(begin, 2.0**octave)
+        total[octaves == octave] = _integrate(
+            lambda xi, m, window=window: part.density(xi, m) * window(float(xi)),  # type: ignore[misc]
+            _WAVES[part.parity],
+            start,
+            arb(stop),
+            v[octaves == octave],
+        )
+    return total
 
 
-def _slow_tail(density: Callable[[float], float], parity: int, start: float, v: float) -> float:
-    """A break in the activation makes its transform decay like a power: QUADPACK extrapolates over the waves."""
-    from scipy.integrate import quad
+def fading(start: float, frequency: float) -> tuple[float, Callable[[Any], Any]]:
+    """The end of a window that falls smoothly from one after ``start``, and the window.
 
-    options = {"epsabs": 1e-13, "limit": 200, "full_output": True}
-    if v == 0:
-        return 0.0 if parity else quad(density, start, np.inf, **options)[0]
-    # Slow waves are first taken in log ξ, as far as their first turn.
-    turn = max(start, 1 / abs(v))
-    near = quad(
-        lambda s: math.exp(s) * density(math.exp(s)) * _WAVES[parity](math.exp(s) * v),
-        math.log(start),
-        math.log(turn),
-        **options,
-    )
-    return near[0] + quad(density, turn, np.inf, weight=("cos", "sin")[parity], wvar=v, **options)[0]
+    Against a wave of this frequency or more, it changes a slowly varying function's integral by about e⁻⁶⁴.
+    """
+    from scipy.special import erfc
+
+    width = 16 / frequency
+    return start + 12 * width, lambda xi: erfc((xi - start) / width - 6) / 2
 
 
 def _pointwise(formula: Callable[[mp.mpf], mp.mpf], v: Floats) -> Floats:

@@ -14,6 +14,8 @@ _TIGHTNESS = 0.002
 # An extreme this small against the other one counts as zero, where no relative accuracy is possible.
 _NEGLIGIBLE = 1e-9
 _MOST_SPLITS = 3000
+# A Taylor form this accurate, against the largest error met, also serves the parts of its cell.
+_REUSABLE = 1e-12
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,9 @@ class ErrorBound:
 class _Cell:
     left: arb
     right: arb
+    # The error is within ``remainder`` of this polynomial in t, which runs from −1 to 1 over the cell.
+    error: arb_poly
+    remainder: arb
     # Above −error and above +error on the whole cell.
     ceilings: tuple[arb, arb]
 
@@ -60,11 +65,25 @@ def enclose_error(
         with precision(64):
             # The polynomial has no term this high, so Lagrange's remainder is the activation's alone.
             lagrange = abs(series(formula, left.union(right), terms + 1)[terms]) * half**terms
-            for value in (error[0], error(-1) + arb(0, 1) * lagrange, error(1) + arb(0, 1) * lagrange):
-                reach(value)
-            rest = lagrange + sum(map(abs, error.coeffs()[3:]))
+        return enclosed(left, right, error, lagrange)
+
+    def part(cell: _Cell, left: arb, right: arb) -> _Cell:
+        if not cell.remainder <= _REUSABLE * max(reached):
+            return examine(left, right)
+        width = cell.right - cell.left
+        inner = arb_poly([(left + right - cell.left - cell.right) / width, (right - left) / width])
+        return enclosed(left, right, cell.error(inner), cell.remainder)
+
+    def enclosed(left: arb, right: arb, error: arb_poly, remainder: arb) -> _Cell:
+        with precision(64):
+            for value in (error[0], error(-1), error(1)):
+                reach(value + arb(0, 1) * remainder)
+            kept, negligible = error.coeffs(), _REUSABLE / 1000 * max(reached)
+            while len(kept) > 3 and abs(kept[-1]) <= negligible:
+                remainder += abs(kept.pop())
+            rest = remainder + sum(map(abs, kept[3:]))
             below, above = (_peak(sign * error[0], abs(error[1]), sign * error[2]) + rest for sign in (-1, 1))
-            return _Cell(left, right, (_ceiling(below), _ceiling(above)))
+            return _Cell(left, right, arb_poly(kept), remainder, (_ceiling(below), _ceiling(above)))
 
     ends = [arb(center) - V, arb(center) + V]
     if activation.negative is not None and not (ends[0] >= 0 or ends[1] <= 0):
@@ -81,7 +100,7 @@ def enclose_error(
                 break
             worst = heapq.heappop(heap)[2]
             cut = ((worst.left + worst.right) / 2).mid()
-            for cell in (examine(worst.left, cut), examine(cut, worst.right)):
+            for cell in (part(worst, worst.left, cut), part(worst, cut, worst.right)):
                 heapq.heappush(heap, (-cell.ceilings[side], next(order), cell))
         cells = [entry[2] for entry in heap]
         ceilings.append(max(cell.ceilings[side] for cell in cells))

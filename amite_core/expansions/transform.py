@@ -1,6 +1,7 @@
 """The general method (section III-A): cut the transform off, and expand its kernel."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
@@ -12,6 +13,7 @@ from ..errors import InputError, TooLargeError
 from .activations import Transform
 
 MAX_PANELS = 4000
+Rule = Callable[[arb, arb, int, float], list[tuple[arb, arb]]]
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,9 @@ def _legendre_rule(points: int, bits: int) -> list[tuple[arb, arb]]:
         return half + [(-node, weight) for node, weight in half]
 
 
-def quadrature_rule(start: arb, stop: arb, points: int, frequency: float) -> list[tuple[arb, arb]]:
+def quadrature_rule(
+    start: arb, stop: arb, points: int, frequency: float, first: float = 1.0
+) -> list[tuple[arb, arb]]:
     """Gauss–Legendre nodes and weights on panels that double in length while a wave of ``frequency`` allows."""
     longest = points / frequency if frequency else math.inf
     if float(stop - start) > MAX_PANELS * longest:
@@ -74,7 +78,7 @@ def quadrature_rule(start: arb, stop: arb, points: int, frequency: float) -> lis
         )
     rule, base, left = [], _legendre_rule(points, -(-ctx.prec // 64) * 64), start
     while True:
-        right = left + min(max(float(left), 1.0), longest)
+        right = left + min(max(float(left), first), longest)
         last = not right < stop
         half = ((stop if last else right) - left) / 2
         rule += [(left + half * (1 + node), half * weight) for node, weight in base]
@@ -83,12 +87,26 @@ def quadrature_rule(start: arb, stop: arb, points: int, frequency: float) -> lis
         left = right
 
 
-def moments(part: Part, digits: int, frequency: float) -> list[arb]:
+def crowded_rule(start: arb, stop: arb, points: int, frequency: float) -> list[tuple[arb, arb]]:
+    """The same, but with the tanh–sinh rule on a first panel, for an integrand with a logarithm at ``start``."""
+    length = min((stop - start) / 2, arb(1 / (1 + frequency)))
+    step = arb(ctx.prec * math.log(2) / math.pi).asinh().mid() / (2 * points)
+    rule = []
+    for k in range(-2 * points, 2 * points + 1):
+        growth = (arb.pi() * (k * step).sinh()).exp()
+        share = growth / (1 + growth)
+        rule.append(
+            (start + length * share, length * step * arb.pi() * (k * step).cosh() * share / (1 + growth))
+        )
+    return rule + quadrature_rule(start + length, stop, points, frequency, first=float(length))
+
+
+def moments(part: Part, digits: int, frequency: float, rule: Rule) -> list[arb]:
     """∫ density(ξ)·ξʲ dξ up to the cutoff, for each of the part's powers. Nodes are added until two rules agree."""
     points = 16 * math.ceil((0.7 * digits + part.M / 2) / 16)
     previous = None
     for _ in range(5):
-        current, sizes = _sum_rule(part, points, frequency)
+        current, sizes = _sum_rule(part, rule(arb(0), part.cutoff(), points, frequency))
         if previous is not None and all(
             abs(new - old) <= size * arb(10) ** -digits
             for new, old, size in zip(current, previous, sizes, strict=True)
@@ -101,12 +119,12 @@ def moments(part: Part, digits: int, frequency: float) -> list[arb]:
     )
 
 
-def _sum_rule(part: Part, points: int, frequency: float) -> tuple[list[arb], list[arb]]:
+def _sum_rule(part: Part, rule: list[tuple[arb, arb]]) -> tuple[list[arb], list[arb]]:
     """The moments by one rule, and those of |density| as their scale."""
     cutoff = part.cutoff()
     sums, sizes = [arb(0)] * (part.M + 1), [arb(0)] * (part.M + 1)
     inverse_squares = arb(0)
-    for xi, weight in quadrature_rule(arb(0), cutoff, points, frequency):
+    for xi, weight in rule:
         square = xi * xi
         term = weight * part.density(xi, BALLS) * xi**part.parity
         inverse_squares += weight / square
