@@ -9,6 +9,7 @@ import numpy as np
 
 from amite_core import text
 from amite_core.expansions.activations import BUILT_IN
+from amite_core.expansions.kernels import KERNELS
 from amite_core.studies.explorer import Explorer
 
 
@@ -23,11 +24,21 @@ def drag(explorer: Explorer, values: np.ndarray) -> np.ndarray:
 
 if __name__ == "__main__":
     rows = []
-    for name, method in [*((name, "Chebyshev") for name in BUILT_IN), ("tanh", "minimax")]:
-        explorer, values = Explorer(name), np.arange(1.0, 30, 3) + (method == "minimax") / 2
+    cases = [(name, kernel, "Chebyshev") for name in BUILT_IN for kernel in KERNELS]
+    for name, kernel, method in [*cases, ("tanh", "taylor", "minimax")]:
+        explorer, values = Explorer(name, kernel=kernel), np.arange(1.0, 30, 3) + (method == "minimax") / 2
         explorer.method.value = method
         fresh, cached = drag(explorer, values), drag(explorer, values)
         rows.append(
-            (name, method, *(f"{each:.3f}" for each in (np.median(fresh), fresh.max(), np.median(cached))))
+            (
+                name,
+                kernel,
+                method,
+                *(f"{each:.3f}" for each in (np.median(fresh), fresh.max(), np.median(cached))),
+            )
         )
-    print(text.table(("activation", "against", "median s", "worst s", "median s, expansion cached"), rows))
+    print(
+        text.table(
+            ("activation", "kernel", "against", "median s", "worst s", "median s, expansion cached"), rows
+        )
+    )

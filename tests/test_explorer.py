@@ -20,7 +20,8 @@ CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 def test_every_control_redraws():
     explorer = Explorer(M=4)
     changes = [(explorer.M, 6), (explorer.V, 2.0), (explorer.exact, True), (explorer.activation, "relu")]
-    for control, value in changes + [(explorer.method, name) for name in list(METHODS)[1:]]:
+    changes += [(explorer.kernel, "chebyshev")]
+    for control, value in changes + [(explorer.method, name) for name in METHODS]:
         before = bytes(explorer.picture.value), explorer.caption.value
         control.value = value
         assert (bytes(explorer.picture.value), explorer.caption.value) != before

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from flint import arb
@@ -12,8 +13,9 @@ from scipy.optimize import linprog
 from ..arithmetic.formulas import precision, series
 from ..checks import Floats
 from ..errors import UnsupportedError
-from .coefficients import amite_coefficients, automatic_digits
+from .coefficients import automatic_digits
 from .expansion import Expansion
+from .kernels import KERNELS
 
 Curve = Callable[[Floats], Floats]
 
@@ -22,11 +24,11 @@ def _domain(e: Expansion) -> tuple[float, float]:
     return e.center - e.V, e.center + e.V
 
 
-def _amite(e: Expansion) -> Curve:
+def _amite(kernel: str, e: Expansion) -> Curve:
     """Made afresh, past the cache, so that its cost is real."""
     digits = automatic_digits(e.M, e.V)
-    coefficients = amite_coefficients(e.activation, e.M, e.V, e.center, digits)
-    return Expansion(e.activation, e.M, e.V, e.center, digits, coefficients).to_numpy()
+    coefficients = KERNELS[kernel].coefficients(e.activation, e.M, e.V, e.center, digits)
+    return Expansion(e.activation, e.M, e.V, e.center, digits, coefficients, kernel).to_numpy()
 
 
 def _taylor(e: Expansion) -> Curve:
@@ -81,7 +83,8 @@ def _minimax(e: Expansion) -> Curve:
 
 
 METHODS: dict[str, Callable[[Expansion], Curve]] = {
-    "AMITE": _amite,
+    "AMITE": partial(_amite, "taylor"),
+    "AMITE, Chebyshev kernel": partial(_amite, "chebyshev"),
     "Taylor": _taylor,
     "Chebyshev": _chebyshev,
     "Legendre": _legendre,

@@ -1,7 +1,8 @@
 """An activation's polynomial, with its errors."""
 
+import warnings
 from dataclasses import dataclass, field
-from decimal import Decimal
+from decimal import Context, Decimal
 from functools import cached_property
 
 import numpy as np
@@ -42,16 +43,44 @@ class Approximation:
         return len(self.precise_coefficients) - 1
 
     @property
+    def title(self) -> str:
+        kernel = "" if self.kernel == "taylor" else ", Chebyshev kernel"
+        return f"{self.activation.name} on [{self.center - self.V:g}, {self.center + self.V:g}], M = {self.M}{kernel}"
+
+    @property
     def coefficients(self) -> Floats:
         """float64, in ascending powers of v, zeros included. Summing them loses accuracy: call the expansion."""
-        with precision(self._bits):
-            shifted = self._polynomial()(arb_poly([-self.center, 1]))
-            values = np.array([float(shifted[j]) for j in range(self.degree + 1)])
+        if underflow := self.underflow():
+            warnings.warn(f"{underflow}; use scaled_coefficients or chebyshev", RuntimeWarning, stacklevel=2)
+        return self.plain_floats()
+
+    @property
+    def scaled_coefficients(self) -> Floats:
+        """float64, in ascending powers of t = (v − center)/V. No power of t exceeds one, as fixed point needs."""
+        return np.array([float(each) for each in self.precise_scaled()])
+
+    def precise_scaled(self) -> list[Decimal]:
+        context = Context(prec=self.digits)
+        return [
+            context.multiply(each, context.power(Decimal(self.V), k))
+            for k, each in enumerate(self.precise_coefficients)
+        ]
+
+    def plain_floats(self) -> Floats:
+        """``coefficients``, with no warning."""
+        values = np.array([float(each) for each in self._powers_of_v])
         if not np.isfinite(values).all():
             raise TooLargeError(
-                "these coefficients overflow float64; use precise_coefficients, or a smaller M"
+                "these coefficients overflow float64; use scaled_coefficients, or a smaller M"
             )
         return values
+
+    def underflow(self) -> str | None:
+        sizes = np.array([abs(float(each)) for each in self._powers_of_v if not each.contains(0)])
+        lost = np.count_nonzero(sizes < np.finfo(float).tiny)
+        if not lost:
+            return None
+        return f"in powers of v, {lost} coefficients underflow float64 and {sum(sizes == 0)} become zero"
 
     @cached_property
     def chebyshev(self) -> Floats:
@@ -111,6 +140,12 @@ class Approximation:
     def error_bound(self) -> ErrorBound:
         """A proved enclosure of the error on the domain, within 1% of its true extremes (docs/proofs.md)."""
         return self._error_bound
+
+    @cached_property
+    def _powers_of_v(self) -> list[arb]:
+        with precision(self._bits):
+            shifted = self._polynomial()(arb_poly([-self.center, 1]))
+            return [shifted[j] for j in range(self.degree + 1)]
 
     @cached_property
     def _error_bound(self) -> ErrorBound:

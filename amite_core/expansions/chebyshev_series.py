@@ -7,7 +7,7 @@ quicker to sum. Here c₀ comes doubled, like the others, until the last step.
 import math
 from collections.abc import Callable
 
-from flint import acb, arb, arb_series, ctx
+from flint import acb, arb, arb_mat, ctx
 
 from ..arithmetic import chebyshev
 from ..arithmetic.formulas import precision
@@ -26,11 +26,13 @@ def chebyshev_series(activation: Activation, terms: int, V: float, center: float
     """c₀ … c₍terms − 1₎, to ``digits`` digits of the largest. Works at Arb's current precision."""
 
     def on_circle(angle: arb) -> arb:
-        value = activation.ball((center + V * angle.cos()).mid())
+        value = activation.ball(center + V * angle.cos())
         if not value.is_finite():
             raise _not_smooth(activation)
         return value
 
+    if activation.shape.domain and abs(center) <= V:
+        raise _not_smooth(activation)
     if activation.shape.piecewise_linear:
         series = _two_slopes(*activation.shape.slopes, terms, V, center)
     elif activation is tanh and not center and V <= _LARGEST_V_FOR_POLES:
@@ -46,7 +48,7 @@ def chebyshev_series(activation: Activation, terms: int, V: float, center: float
     series[0] /= 2
     # What symmetry makes zero must come out as zero, and not as noise.
     noise = _largest(series) * arb(10) ** -digits
-    return [each.mid() if abs(each.mid()) > noise else arb(0) for each in series]
+    return [each.mid() if abs(each) > noise else arb(0) for each in series]
 
 
 def _not_smooth(activation: Activation) -> UnsupportedError:
@@ -57,7 +59,8 @@ def _not_smooth(activation: Activation) -> UnsupportedError:
 
 
 def _largest(values: list[arb]) -> arb:
-    return max(abs(each).mid() for each in values)
+    """Less their rounding, which is all that a formula leaves where it saturates."""
+    return max(each.abs_lower() for each in values)
 
 
 def _angle_of_zero(V: float, center: float) -> arb:
@@ -125,19 +128,35 @@ def _by_panels(
     """Gauss's rule on panels that grow away from v = 0, where activations bend. Empty unless two rules agree."""
     origin, scale = _angle_of_zero(V, center), max(V, 1.0)
     points, previous = 16 * math.ceil(0.8 * digits / 16), None
-    # Ball arithmetic loses 1.3 bits a step in the recurrence for cos nθ.
-    with precision(ctx.prec + 2 * terms, terms):
-        for _ in range(5):
-            total = arb_series([])
-            for direction, length in ((-1, origin), (1, arb.pi() - origin)):
-                for distance, weight in quadrature_rule(arb(0), length * scale, points, 2 * terms / scale):
-                    angle = (origin + direction * distance / scale).mid()
-                    value, t = weight.mid() * on_circle(angle), angle.cos()
-                    total += arb_series([value, -value * t]) / arb_series([1, -2 * t, 1])  # Σ value·Tₙ(t)·zⁿ
-            series = [2 * total[n].mid() / (arb.pi() * scale) for n in range(terms)]
-            if previous is not None:
-                change = _largest([new - old for new, old in zip(series, previous, strict=True)])
-                if change <= _largest(series) * arb(10) ** -digits:
-                    return series
-            previous, points = series, 16 * math.ceil(points * 1.25 / 16)
+    for _ in range(5):
+        angles, values = [], []
+        for direction, length in ((-1, origin), (1, arb.pi() - origin)):
+            for distance, weight in quadrature_rule(arb(0), length * scale, points, terms / scale):
+                angles.append((origin + direction * distance / scale).mid())
+                values.append(weight * on_circle(angles[-1]))
+        series = [2 * each / (arb.pi() * scale) for each in _cosine_sums(angles, values, terms)]
+        if previous is not None:
+            change = _largest([new - old for new, old in zip(series, previous, strict=True)])
+            if change <= _largest(series) * arb(10) ** -digits:
+                return series
+        previous, points = series, 16 * math.ceil(points * 1.25 / 16)
     return []
+
+
+def _cosine_sums(angles: list[arb], values: list[arb], terms: int) -> list[arb]:
+    """Σ value·cos nθ for n < terms, by one matrix product: cos(a + b) = 2 cos a cos b − cos(a − b)."""
+    side = math.isqrt(terms) + 1
+
+    def multiples(value: arb, angle: arb) -> list[arb]:
+        twice = 2 * angle.cos()
+        row = [value, value * twice / 2]
+        while len(row) < side:
+            row.append(twice * row[-1] - row[-2])
+        return row
+
+    coarse = arb_mat([multiples(value, side * angle) for angle, value in zip(angles, values, strict=True)])
+    sums = (coarse.transpose() * arb_mat([multiples(arb(1), angle) for angle in angles])).entries()
+    for n in range(side, terms):
+        if n % side:
+            sums[n] = 2 * sums[n] - sums[n - 2 * (n % side)]
+    return sums[:terms]

@@ -21,6 +21,7 @@ from .transform import Part, parts, quadrature_rule, recentred
 
 BITS = 128
 POINTS = 48
+_MOST_RADIANS = 5000
 _SLOWEST_WAVE = 2.0**-70
 _WAVES = (np.cos, np.sin)
 
@@ -125,11 +126,11 @@ def _tail_by_quadrature(part: Part, start: arb, v: Floats) -> Floats:
     def size_near(xi: float) -> float:
         return max(abs(density(xi + step)) for step in (0.0, 0.31, 0.77))
 
-    begin = float(start)
+    begin, fastest = float(start), np.abs(v).max(initial=0)
     for length in (4, 8, 16, 32, 64, 128):
-        if size_near(begin + length) <= 1e-18 * size_near(begin):
+        if size_near(begin + length) <= 1e-18 * size_near(begin) and length * fastest < _MOST_RADIANS:
             return _integrate(part.density, _WAVES[part.parity], start, start + length, v)
-    # A break in the activation makes its transform decay like a power. Points of like frequency share a rule.
+    # The waves outpace the decay, which a break in the activation slows to a power. Like frequencies share a rule.
     octaves, total = np.floor(np.log2(np.maximum(np.abs(v), _SLOWEST_WAVE))), np.zeros_like(v)
     for octave in np.unique(octaves):
         stop, window = fading(begin, 2.0**octave)

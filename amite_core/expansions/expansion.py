@@ -30,8 +30,9 @@ class Expansion(Approximation):
             write_text(path, text)
         return text
 
-    def to_latex(self, digits: int = 6) -> str:
-        return export.to_latex(self, checks.whole_number("digits", digits, 1))
+    def to_latex(self, digits: int = 6, *, scaled: bool = False) -> str:
+        """In powers of v − center; or, ``scaled``, of (v − center)/V."""
+        return export.to_latex(self, checks.whole_number("digits", digits, 1), scaled)
 
     def to_torch(self) -> Any:
         """A differentiable ``torch.nn.Module``."""

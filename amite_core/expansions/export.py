@@ -24,22 +24,28 @@ def to_json(expansion: Approximation) -> str:
             "center": expansion.center,
             "digits": expansion.digits,
             "error_bound": {"lower": bound.lower, "upper": bound.upper, "rounding": bound.rounding},
-            "coefficients": expansion.coefficients,
+            "coefficients": expansion.plain_floats(),
+            "scaled_coefficients": expansion.scaled_coefficients,
+            "chebyshev": expansion.chebyshev,
             "precise_coefficients": [str(each) for each in expansion.precise_coefficients],
         }
     )
 
 
-def to_latex(expansion: Approximation, digits: int) -> str:
+def to_latex(expansion: Approximation, digits: int, scaled: bool) -> str:
     name = re.sub(r"[^A-Za-z0-9().,/+-]", r"\\_", expansion.activation.name)
-    return rf"\operatorname{{{name}}}(v) \approx " + " ".join(latex_terms(expansion, digits))
+    return rf"\operatorname{{{name}}}(v) \approx " + " ".join(latex_terms(expansion, digits, scaled))
 
 
-def latex_terms(expansion: Approximation, digits: int) -> list[str]:
+def latex_terms(expansion: Approximation, digits: int, scaled: bool = False) -> list[str]:
     center = expansion.center
     variable = f"(v {'-' if center > 0 else '+'} {abs(center)!r})" if center else "v"
+    if scaled:
+        variable = f"({variable}/{expansion.V!r})"
     terms = []
-    for power, coefficient in enumerate(expansion.precise_coefficients):
+    for power, coefficient in enumerate(
+        expansion.precise_scaled() if scaled else expansion.precise_coefficients
+    ):
         if coefficient:
             number = re.sub(r"e\+?(-?\d+)", r" \\times 10^{\1}", f"{coefficient.copy_abs():.{digits}g}")
             factor = ("", rf"\,{variable}", rf"\,{variable}^{{{power}}}")[min(power, 2)]

@@ -9,10 +9,12 @@ import numpy as np
 from .. import text
 from ..plotting import COLOURS, new_figure
 from .approximation import Approximation
+from .cautions import caution
 from .export import latex_terms
 
 # Just past V the polynomial leaves the activation; this much of that is shown.
 _MARGIN = 1.06
+_PARTS = {"taylor": "oscillating part", "chebyshev": "first omitted terms"}
 
 
 def three_panels(e: Approximation, points: int = 601) -> Any:
@@ -28,7 +30,7 @@ def three_panels(e: Approximation, points: int = 601) -> Any:
     middle.axhspan(bound.lower, bound.upper, color=COLOURS[2], alpha=0.12, lw=0, label="proved on the domain")
     middle.plot(v, measured, color="0.75", linewidth=4, label="measured, $E$")
     middle.plot(v, exact, label="exact, $H$")
-    middle.plot(v, oscillating, "--", label="oscillating part, $I$")
+    middle.plot(v, oscillating, "--", label=f"{_PARTS[e.kernel]}, $I$")
     middle.set(ylabel=r"$\varphi$ − polynomial", ylim=_padded(bound.lower - 1e-15, bound.upper + 1e-15, 0.35))
     for prediction, name in ((exact, "H"), (oscillating, "I")):
         bottom.semilogy(
@@ -55,10 +57,12 @@ def summary_html(e: Approximation) -> str:
     right.set(title="error", xlabel="v")
     terms = latex_terms(e, 4)
     shown = terms if len(terms) <= 5 else [*terms[:3], r"+ \cdots", terms[-1]]
+    advice = caution(e)
+    warning = f"<p><small>Before copying: {html.escape(advice)}.</small></p>" if advice else ""
     picture = base64.b64encode(figure._repr_png_()).decode()
     return (
         f'<p><b class="mathjax_ignore tex2jax_ignore">{html.escape(_title(e))}</b></p><p>${" ".join(shown)}$</p>'
-        f"<p>{proved_error(e)}</p>"
+        f"<p>{proved_error(e)}</p>{warning}"
         f'<img alt="the polynomial and its error" src="data:image/png;base64,{picture}">'
     )
 
@@ -69,7 +73,7 @@ def proved_error(e: Approximation) -> str:
 
 
 def _title(e: Approximation) -> str:
-    return f"{e.activation.name} on [{e.center - e.V:g}, {e.center + e.V:g}], M = {e.M} (degree {e.degree})"
+    return f"{e.title} (degree {e.degree})"
 
 
 def _padded(low: float, high: float, share: float) -> tuple[float, float]:

@@ -32,7 +32,7 @@ class ErrorBound:
 
     @property
     def magnitude(self) -> float:
-        return max(-self.lower, self.upper)
+        return max(abs(self.lower), abs(self.upper))
 
 
 @dataclass(frozen=True)

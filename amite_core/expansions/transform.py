@@ -67,9 +67,7 @@ def _legendre_rule(points: int, bits: int) -> list[tuple[arb, arb]]:
         return half + [(-node, weight) for node, weight in half]
 
 
-def quadrature_rule(
-    start: arb, stop: arb, points: int, frequency: float, first: float = 1.0
-) -> list[tuple[arb, arb]]:
+def quadrature_rule(start: arb, stop: arb, points: int, frequency: float) -> list[tuple[arb, arb]]:
     """Gauss–Legendre nodes and weights on panels that double in length while a wave of ``frequency`` allows."""
     longest = points / frequency if frequency else math.inf
     if float(stop - start) > MAX_PANELS * longest:
@@ -78,7 +76,7 @@ def quadrature_rule(
         )
     rule, base, left = [], _legendre_rule(points, -(-ctx.prec // 64) * 64), start
     while True:
-        right = left + min(max(float(left), first), longest)
+        right = left + min(float(left) or 1.0, longest)
         last = not right < stop
         half = ((stop if last else right) - left) / 2
         rule += [(left + half * (1 + node), half * weight) for node, weight in base]
@@ -98,7 +96,7 @@ def crowded_rule(start: arb, stop: arb, points: int, frequency: float) -> list[t
         rule.append(
             (start + length * share, length * step * arb.pi() * (k * step).cosh() * share / (1 + growth))
         )
-    return rule + quadrature_rule(start + length, stop, points, frequency, first=float(length))
+    return rule + quadrature_rule(start + length, stop, points, frequency)
 
 
 def moments(part: Part, digits: int, frequency: float, rule: Rule) -> list[arb]:
