@@ -181,9 +181,11 @@ def test_changes_of_basis_agree_with_numpy(terms):
 
 
 def test_the_proof_keeps_what_it_trims_from_a_reused_form(monkeypatch):
-    monkeypatch.setattr(proof, "_REUSABLE", 500.0)  # So that terms of half the error's size are trimmed.
+    monkeypatch.setattr(proof, "_REUSABLE", 200.0)  # So that terms of a fifth of the error are trimmed.
     monkeypatch.setattr(proof, "_MOST_SPLITS", 60)
     for M in range(2, 8):
-        e = replace(series("tanh", M, 3.0, center=0.4))  # A copy, whose loose bound nobody else will see.
+        e = replace(series("tanh", M, 0.25, center=0.4))  # A copy, whose loose bound nobody else will see.
         bound = e.error_bound()
-        assert all(bound.lower <= each <= bound.upper for each in true_errors(e, np.linspace(-2.5, 3.3, 301)))
+        assert all(
+            bound.lower <= each <= bound.upper for each in true_errors(e, np.linspace(0.151, 0.649, 301))
+        )

@@ -330,11 +330,6 @@ exp: Activation = Activation(
     lambda v, m: m.exp(v),
     _shape=Shape(increasing=True, values=(0.0, math.inf), derivative=lambda: (1.0, exp)),
 )
-log = Activation(
-    "log",
-    lambda v, m: m.log(v),
-    _shape=Shape(increasing=True, derivative=lambda: (1.0, power(Fraction(-1))), domain="above zero"),
-)
 sin: Activation = Activation(
     "sin", lambda v, m: m.sin(v), _shape=Shape(odd=True, values=(-1.0, 1.0), derivative=lambda: (1.0, cos))
 )
@@ -378,6 +373,11 @@ def power(exponent: Fraction | float) -> Activation:
     )
 
 
+log = Activation(
+    "log",
+    lambda v, m: m.log(v),
+    _shape=Shape(increasing=True, derivative=lambda: (1.0, power(Fraction(-1))), domain="above zero"),
+)
 square, sqrt, reciprocal = (power(exponent) for exponent in _POWER_NAMES)
 
 BUILT_IN = {
