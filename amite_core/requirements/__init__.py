@@ -1,0 +1,1 @@
+"""Requirements on a network: their formulas, their files, and their verdicts."""
