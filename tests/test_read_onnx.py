@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 from onnx import TensorProto, helper, numpy_helper
 
 from amite_core import InputError, TooLargeError, UnsupportedError, load_network
-from amite_core.networks.lowering.constants import Constant, product_is_exact, sum_is_exact
+from amite_core.networks.lowering.constants import Constant
+from amite_core.networks.lowering.exact import product_is_exact, sum_is_exact
 from amite_core.networks.onnx.operators import OPERATORS
 
 RANDOM = np.random.default_rng(0)
@@ -112,28 +113,17 @@ GRAPHS = {
     "swish": model([("Swish", "x", {"alpha": 1.5})], opset=24),
 }
 REFUSED = {
-    "operator Elu": model([("Elu", "x")]),
+    "operator Floor": model([("Floor", "x")]),
     "operator other.Relu": model([("Relu", "x", {"domain": "other"})]),
     "attribute 'leak'": model([("Relu", "x", {"leak": 0.1})]),
     "Unrecognized attribute: axis": model([("Add", "x", 1.0, {"axis": 0})]),
     "Gemm .* is not valid": model([("Gemm", "x")]),
-    "residual": model([("MatMul", "x", weights(3, 3)), ("Add", ".", "x")]),
-    "Concat .* branch": model([("Tanh", "x"), ("Concat", ".", "x", {"axis": 1})]),
-    "approximate='tanh'": model([("Gelu", "x", {"approximate": "tanh"})], opset=20),
-    "Pow .* tanh form": model([("Pow", "x", 3.0)]),
-    "only as part of GELU": model([("Erf", "x")]),
-    "division by the data": model([("Div", 1.0, "x")]),
     "divides by zero": model([("Div", "x", [1.0, 0.0, 1.0])]),
     "cast to float16": model([("Cast", "x", {"to": TensorProto.FLOAT16})]),
     "cast to int64": model([("Cast", "x", {"to": TensorProto.INT64})]),
-    "CastLike .* float16": model([("CastLike", "x", np.float16(1))]),
-    "computed with rounding": model([("Div", 1.0, 3.0), ("Add", "x", ".")]),
     "Dropout .* training": model([("Dropout", "x", 0.5, np.array(True))]),
     "BatchNormalization .* training": model([("BatchNormalization", "x", *norm(3), {"training_mode": 1})]),
     "training mode": model([("BatchNormalization", "x", *norm(3))], opset=6),
-    "padding": model([("Conv", "x", weights(1, 1, 3), {"auto_pad": "SAME_LOWER"})], (1, 1, 3)),
-    "group=2": model([("Conv", "x", weights(2, 1, 3), {"group": 2})], (1, 2, 3)),
-    "sliding": model([("Conv", "x", weights(1, 1, 1), {"strides": [2]})], (1, 1, 3)),
     "MatMul .* samples of a batch": model([("MatMul", weights(4, 4), "x")], (4, 3)),
     "Add .* samples of a batch": model([("Add", "x", weights(4, 3))], (4, 3)),
     "Gather .* samples of a batch": model([("Gather", "x", whole(0))]),
@@ -173,7 +163,8 @@ def test_attributes_and_defaults_follow_the_operator_spec():
         defaults = function.__kwdefaults__ or {}
         assert set(defaults) <= {attribute for schema in schemas for attribute in schema.attributes}, name
         for attribute, spec in max(schemas, key=lambda schema: schema.since_version).attributes.items():
-            if spec.default_value.type:
+            # Softmax's default axis depends on the opset.
+            if spec.default_value.type and not name.endswith("Softmax"):
                 expected = helper.get_attribute_value(spec.default_value)
                 assert defaults[attribute] == (
                     expected.decode() if isinstance(expected, bytes) else expected
@@ -308,7 +299,7 @@ def test_computed_constants_enclose_the_true_value(numbers):
 
     result = formula(*map(Constant.of, numbers))
     stored = Fraction(float(result.values))
-    assert abs(formula(*map(Fraction, numbers)) - stored) <= Fraction(result.error) * stored
+    assert abs(formula(*map(Fraction, numbers)) - stored) <= Fraction(float(result.radii)) < 1e-14 * stored
 
 
 def test_side_files_come_only_from_the_models_folder(tmp_path):

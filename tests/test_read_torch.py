@@ -159,29 +159,21 @@ def test_batch_norm_scale_is_within_its_stated_error():
     ("step", "message"),
     [
         (lambda m, v: F.elu(v), "operator elu"),
-        (lambda m, v: F.gelu(v, approximate="tanh"), "tanh form"),
-        (lambda m, v: 0.5 * v * (1 + torch.tanh(0.8 * (v + 0.04 * v**3))), "tanh form"),
-        (lambda m, v: v * (1.5 + torch.erf(v / 1.4)), "only where it forms SiLU or GELU"),
-        (lambda m, v: v * torch.sigmoid(v + 1), "branch"),
-        (lambda m, v: v * torch.sigmoid(v.flip(1)), "branch"),
-        (lambda m, v: v.erf(), "only as part of GELU"),
         (lambda m, v: F.softplus(v, threshold=5), "threshold=5"),
-        (lambda m, v: torch.where(v > 1, v, 0.1 * v), "branch"),
-        (lambda m, v: v + v.tanh(), "residual"),
+        (lambda m, v: torch.where(v > 1, v, 0.1 * v), "may jump"),
         (lambda m, v: v if v[0, 0] > 0 else -v, "branch on its value"),
         (lambda m, v: v * (v > 0), "only as the condition"),
         (lambda m, v: torch.from_numpy(v.detach().numpy() * 2), "numpy in Written"),
         (lambda m, v: v + torch.tensor([v[0, 0]]), "leaves torch"),
         (lambda m, v: v + v.tolist()[0][0], "tolist"),
         (lambda m, v: v - v.mean(0), "operator mean"),
-        (lambda m, v: v.flip(0) - v, "branch"),
+        (lambda m, v: v.flip(0) - v, "samples of a batch"),
         (lambda m, v: v[:1].expand(len(v), 4), "samples of a batch"),
         (lambda m, v: v.t().reshape(-1, 4), "samples of a batch"),
         (lambda m, v: v / len(v), "batch size"),
         (lambda m, v: v.half().float(), "float16"),
         (lambda m, v: v.int().float(), "int32"),
         (lambda m, v: v.view(torch.int32).float(), "reinterpreted"),
-        (lambda m, v: v + m.low / 3, "computed with rounding"),
         (lambda m, v: v * m.low.exp(), "exp .* store the result"),
         (lambda m, v: v + m.low.add_(1), "state"),
         (lambda m, v: torch.tanh(v, out=torch.empty_like(v)), "out="),
@@ -219,8 +211,6 @@ def test_the_cross_check_catches_what_tracing_cannot_see():
         (nn.Softmax(1), "softmax in Softmax '1'"),
         (nn.LSTM(4, 4), "in LSTM '1'"),
         (nn.utils.spectral_norm(nn.Linear(4, 4)), "Linear '1' has the forward hook SpectralNorm"),
-        (nn.Sequential(nn.Unflatten(1, (1, 4)), nn.Conv1d(1, 1, 2)), r"a \(2,\) kernel sliding over \(4,\)"),
-        (nn.Sequential(nn.Unflatten(1, (1, 4)), nn.Conv1d(1, 1, 4, padding=1)), "padding"),
     ],
 )
 def test_refusals_name_the_submodule(part, message):
@@ -320,10 +310,8 @@ def test_both_exporters(tmp_path, dynamo, opset):
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("dynamo", [False, True])
-def test_exported_convolutions_side_files_and_tanh_gelu(tmp_path, dynamo):
+def test_exported_convolutions_and_side_files(tmp_path, dynamo):
     module = nn.Sequential(dense_convolutions(), nn.Linear(2, 300))
     network = exported(module, (2, 2, 3), tmp_path / "dense.onnx", dynamo)
     assert_same_function(network, module, (2, 2, 3), tolerance=1e-5)
     assert (tmp_path / "dense.onnx.data").exists() == dynamo
-    with pytest.raises(UnsupportedError, match="tanh form"):
-        exported(nn.GELU("tanh"), [3], tmp_path / "gelu.onnx", dynamo, 18)

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..archives import members, reading
+from ..archives import members
+from ..archives import reading as opening
 from ..errors import InputError, UnsupportedError
+from .lowering.reading import Outputs
 from .network import Network
 from .weight_arrays import read_weight_arrays
 
@@ -32,9 +34,9 @@ _ADVICE_BY_START = {
 }
 
 
-def load_network(path: str | os.PathLike[str]) -> Network:
+def load_network(path: str | os.PathLike[str], outputs: Outputs = None) -> Network:
     """Read an ONNX model, or an .npz of plain weights, as exactly the function that its numbers define."""
-    with reading(path) as file, np.errstate(all="ignore"):
+    with opening(path) as file, np.errstate(all="ignore"):
         if file.suffix.lower() in _ADVICE_BY_SUFFIX:
             raise UnsupportedError(_ADVICE_BY_SUFFIX[file.suffix.lower()])
         with file.open("rb") as stream:
@@ -52,7 +54,8 @@ def load_network(path: str | os.PathLike[str]) -> Network:
             )
         from .onnx.graph import read_onnx
 
-        return read_onnx(file)
+        reading = read_onnx(file, outputs)
+        return Network._from_graph(reading.graph, reading.notes)
 
 
 def as_network(value: Any) -> Network:

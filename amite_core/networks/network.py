@@ -74,7 +74,7 @@ class Network:
         """Read a ``torch.nn.Module``. ``inputs`` (a count or one sample's shape) is inferred where possible."""
         from .torch.module import read_module
 
-        return read_module(module, inputs)
+        return cls._from_graph(read_module(module, inputs))
 
     @property
     def inputs(self) -> int:

@@ -1,133 +1,205 @@
 """A model's constants, and arithmetic on them that is exact or knows its own error."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from flint import arb, arb_mat, ctx
 from numpy.typing import NDArray
 
+from ...arithmetic.intervals import UNIT_ROUNDOFF
 from ...checks import Floats
-from ...errors import InputError, UnsupportedError
+from ...errors import InputError, TooLargeError, UnsupportedError
+from ...expansions.activations import Activation
+from .. import matrices
+from ..matrices import Matrix
+from .exact import product_is_exact, sum_is_exact
 
-UNIT_ROUNDOFF = 2.0**-53
-# While errors stay below the limit, the slack covers their products and the rounding of their sum.
+MAX_TENSOR_SIZE = 20_000_000
+STORE_IT = "compute it once and store the result in the model"
+# While relative errors stay below the limit, the slack covers their products and the rounding of their sum.
 _ERROR_LIMIT = 2.0**-30
 _SLACK = 1 + 2.0**-20
-_SMALLEST_NORMAL = float(np.finfo(np.float64).smallest_normal)
-STORE_IT = "compute it once and store the result in the model"
+_UNDERFLOW = 2.0**-1070
+_BALL_BITS = 192
+_MAX_BALLS = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
 class Constant:
-    """The true values are within ``error`` · |values| of ``values``."""
+    """The true values are within ``radius`` of ``values``. Without a radius they are exact, in any type."""
 
     values: NDArray[Any]
-    error: float = 0.0
+    radius: Floats | None = None
 
-    @classmethod
-    def of(cls, number: Fraction | float) -> "Constant":
+    @staticmethod
+    def of(number: Fraction | float) -> "Constant":
         nearest = np.array(float(number))
-        return cls(nearest) if float(number) == number else _rounded(nearest, np.array(False))
+        exact = isinstance(number, float) or float(number) == number
+        return Constant(nearest) if exact else _rounded(nearest, np.array(False), 0.0)
+
+    @staticmethod
+    def joined(parts: Sequence["Constant"], axis: int) -> "Constant":
+        values = np.concatenate([part.values if part.is_whole else part.floats for part in parts], axis)
+        exact = all(part.radius is None for part in parts)
+        return Constant(values, None if exact else np.concatenate([part.radii for part in parts], axis))
 
     @property
     def shape(self) -> tuple[int, ...]:
         return self.values.shape
 
     @property
+    def is_whole(self) -> bool:
+        """Of an integer or Boolean type."""
+        return self.values.dtype.kind in "iub"
+
+    @cached_property
     def floats(self) -> Floats:
         floats = np.asarray(self.values, dtype=np.float64)
-        if self.values.dtype.kind in "iu" and (np.abs(floats) >= 2.0**53).any():
+        if self.is_whole and (np.abs(floats) >= 2.0**53).any():
             raise UnsupportedError("an integer constant is too large for float64; store it as a float")
         return floats
 
     @property
+    def radii(self) -> Floats:
+        return np.broadcast_to(0.0, self.shape) if self.radius is None else self.radius
+
+    @property
     def exact(self) -> Floats:
-        if self.error:
+        if self.radii.any():
             raise UnsupportedError(f"a constant is computed with rounding where it must be exact; {STORE_IT}")
         return self.floats
+
+    @property
+    def relative_error(self) -> float:
+        if self.radius is None:
+            return 0.0
+        return compounded(float(np.max(self.radius / np.abs(self.floats), where=self.radius > 0, initial=0)))
+
+    @cached_property
+    def matrix(self) -> Matrix:
+        """Of two-dimensional values w, the graph's weight for x @ w."""
+        values = self.floats if self.is_whole else self.values
+        present = values != 0
+        if 4 * np.count_nonzero(present) > values.size:
+            return np.array(values.T, order="C", dtype=np.float64)
+        # Mostly zeros, and maybe too many to copy.
+        columns, rows = np.divmod(np.flatnonzero(present), values.shape[1])
+        return matrices.from_entries(values[columns, rows], rows, columns, values.shape[::-1])
+
+    @cached_property
+    def transposed(self) -> "Constant":
+        return self.moved(np.transpose)
 
     @property
     def uniform(self) -> Fraction | None:
         """The one exact number that every element equals, if there is one."""
         first = self.floats.flat[0]
-        same = not self.error and np.isfinite(first) and (self.floats == first).all()
+        same = not self.radii.any() and np.isfinite(first) and (self.floats == first).all()
         return Fraction(first) if same else None
 
     def moved(self, move: Callable[[Any], Any]) -> "Constant":
-        return Constant(np.asarray(move(self.values)), self.error)
+        radius = None if self.radius is None else np.asarray(move(self.radius))
+        return Constant(np.asarray(move(self.values)), radius)
 
     def cast(self, dtype: Any) -> "Constant":
         """An explicit conversion is part of the model, so its result is what counts as stored."""
-        if self.error and np.dtype(dtype) in (np.float32, np.float64):
+        if self.radius is not None and np.dtype(dtype) in (np.float32, np.float64):
             return self
-        if self.error:
-            raise UnsupportedError(f"a constant is computed with rounding and then converted; {STORE_IT}")
-        return Constant(self.values.astype(dtype))
+        return Constant((self.values if self.radius is None else self.exact).astype(dtype))
+
+    def apply(self, activation: Activation) -> "Constant":
+        with ctx.workprec(_BALL_BITS):
+            return _from_balls(map(activation.ball, self._balls()), self.shape)
+
+    def maximum(self, other: "Constant") -> "Constant":
+        radius = np.asarray(np.maximum(self.radii, other.radii))
+        return Constant(np.asarray(np.maximum(self.floats, other.floats)), radius if radius.any() else None)
 
     def __neg__(self) -> "Constant":
-        return Constant(np.asarray(-self.floats), self.error)
+        return Constant(np.asarray(-self.floats), self.radius)
 
     def __add__(self, other: "Constant") -> "Constant":
-        a, b = self.floats, other.floats
-        total = a + b
-        inherited = self.error * (np.abs(a) / np.abs(total)) + other.error * (np.abs(b) / np.abs(total))
-        worst = np.max(inherited, where=(a != 0) | (b != 0), initial=0) if self.error or other.error else 0
-        return _rounded(total, sum_is_exact(a, b), float(worst))
+        check_size(np.broadcast_shapes(self.shape, other.shape))
+        a, b, inherited = self.floats, other.floats, self.radii + other.radii
+        return _rounded(a + b, sum_is_exact(a, b) & (inherited == 0), inherited)
 
     def __mul__(self, other: "Constant") -> "Constant":
-        a, b = self.floats, other.floats
-        return _rounded(a * b, product_is_exact(a, b), self.error, other.error)
+        check_size(np.broadcast_shapes(self.shape, other.shape))
+        (a, p), (b, q) = (self.floats, self.radii), (other.floats, other.radii)
+        exact = (product_is_exact(a, b) & (p + q == 0)) | (np.abs(a) + p == 0) | (np.abs(b) + q == 0)
+        return _rounded(a * b, exact, np.abs(a) * q + p * (np.abs(b) + q))
 
     def __truediv__(self, other: "Constant") -> "Constant":
-        a, b = self.floats, other.floats
-        if not b.all():
+        check_size(np.broadcast_shapes(self.shape, other.shape))
+        (a, p), (b, q) = (self.floats, self.radii), (other.floats, other.radii)
+        if (np.abs(b) <= 2 * q).any():
             raise InputError("it divides by zero; check the model's scaling")
-        quotient = a / b
-        exact = (quotient * b == a) & product_is_exact(quotient, b)
-        return _rounded(quotient, exact, self.error, other.error)
+        quotient, least = a / b, np.abs(b) - q
+        exact = ((quotient * b == a) & product_is_exact(quotient, b) & (p + q == 0)) | (np.abs(a) + p == 0)
+        return _rounded(quotient, exact, p / least + np.abs(quotient) * (q / least))
 
-    def sqrt(self) -> "Constant":
-        root = np.sqrt(self.floats)
-        return _rounded(root, (root * root == self.floats) & product_is_exact(root, root), self.error)
+    def __matmul__(self, other: "Constant") -> "Constant":
+        """Of two stacks of matrices. In Arb, so that entries that cancel keep their relative accuracy."""
+        stack = np.broadcast_shapes(self.shape[:-2], other.shape[:-2])
+        shape = (*stack, self.shape[-2], other.shape[-1])
+        _check_balls(shape)
+        with ctx.workprec(_BALL_BITS):
+            pairs = zip(self._matrices(stack), other._matrices(stack), strict=True)
+            return _from_balls((entry for a, b in pairs for entry in (a * b).entries()), shape)
+
+    def _balls(self) -> list[arb]:
+        _check_balls(self.shape)
+        return list(map(arb, self.floats.ravel().tolist(), self.radii.ravel().tolist()))
+
+    def _matrices(self, stack: tuple[int, ...]) -> list[arb_mat]:
+        balls, (rows, columns) = self._balls(), self.shape[-2:]
+        starts = range(0, len(balls), rows * columns)
+        own = [arb_mat(rows, columns, balls[start : start + rows * columns]) for start in starts]
+        return [own[at] for at in np.broadcast_to(np.arange(len(own)).reshape(self.shape[:-2]), stack).flat]
+
+
+def check_size(shape: Sequence[int]) -> int:
+    size = math.prod(shape)
+    if size > MAX_TENSOR_SIZE:
+        raise TooLargeError(
+            f"a tensor of shape {tuple(shape)} is past the limit of {MAX_TENSOR_SIZE:,} values; "
+            "use a smaller batch or network"
+        )
+    return size
 
 
 def compounded(*errors: float) -> float:
-    """The relative error of a product or quotient whose factors have these relative errors."""
-    total = sum(errors) * _SLACK if np.count_nonzero(errors) > 1 else sum(errors)
+    """At or above the relative error of a product whose factors have these relative errors."""
+    total = sum(errors) * _SLACK
     if not total <= _ERROR_LIMIT:
-        raise UnsupportedError(f"a constant loses its accuracy to rounding; {STORE_IT}")
+        raise UnsupportedError(f"a weight loses its accuracy to rounding; {STORE_IT}")
     return total
 
 
-def sum_is_exact(a: Floats, b: Floats) -> NDArray[np.bool_]:
-    # Subtracting the larger operand from a rounded sum is itself exact (Dekker 1971).
-    total = a + b
-    return (total - a == b) & (total - b == a)
+def _check_balls(shape: Sequence[int]) -> None:
+    if math.prod(shape) > _MAX_BALLS:
+        raise TooLargeError(f"it computes with a constant of more than {_MAX_BALLS:,} values; {STORE_IT}")
 
 
-def product_is_exact(a: Floats, b: Floats) -> NDArray[np.bool_]:
-    """Dekker's error term of the product, on the mantissas so that it cannot overflow or underflow."""
-    (a_high, a_low), (b_high, b_low) = _halves(a), _halves(b)
-    rounded = (a_high + a_low) * (b_high + b_low)
-    lost = a_high * b_high - rounded + a_high * b_low + a_low * b_high + a_low * b_low
-    size = np.abs(a * b)
-    return (lost == 0) & np.isfinite(size) & ((size > _SMALLEST_NORMAL) | (a == 0) | (b == 0))
+def _from_balls(balls: Iterable[arb], shape: Sequence[int]) -> Constant:
+    listed = list(balls)
+    values = np.reshape([float(ball) for ball in listed], shape)
+    errors = [ball - value for ball, value in zip(listed, values.ravel().tolist(), strict=True)]
+    exact = np.reshape([error.is_zero() for error in errors], shape)
+    return _widened(values, exact, np.reshape([float(error.abs_upper()) for error in errors], shape))
 
 
-def _halves(values: Floats) -> tuple[Floats, Floats]:
-    mantissa = np.frexp(values)[0]
-    spread = mantissa * (2.0**27 + 1)
-    high = spread - (spread - mantissa)
-    return high, mantissa - high
+def _rounded(result: Floats, exact: NDArray[np.bool_], inherited: Floats | float) -> Constant:
+    return _widened(result, exact, inherited + UNIT_ROUNDOFF * np.abs(result))
 
 
-def _rounded(result: Floats, exact: NDArray[np.bool_], *inherited: float) -> Constant:
-    if not np.isfinite(result).all():
+def _widened(values: Floats, exact: NDArray[np.bool_], error: Floats) -> Constant:
+    radius = np.where(exact, 0.0, error * _SLACK + _UNDERFLOW)
+    if not (np.isfinite(values).all() and np.isfinite(radius).all()):
         raise InputError("a constant comes out NaN or infinite; check the training or the export")
-    if (~exact & (np.abs(result) <= _SMALLEST_NORMAL)).any():
-        raise UnsupportedError(f"a constant underflows float64; {STORE_IT}")
-    error = compounded(*inherited, 0.0 if exact.all() else UNIT_ROUNDOFF)
-    # A quotient or root of an inexact number errs by slightly more than that number does.
-    return Constant(np.asarray(result), error * _SLACK if any(inherited) else error)
+    return Constant(np.asarray(values), radius if radius.any() else None)

@@ -1,102 +1,72 @@
-"""Recognising activations written as two paths that leave one tensor and meet again.
+"""Recognising an activation that is written out in smaller steps. One function is bounded far more tightly.
 
-Each match is an identity in exact fractions. Whatever does not match is a real branch, and is refused.
+Each match is an identity in exact fractions. Whatever does not match simply stays in its steps.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
-
-import numpy as np
 
 from ...errors import UnsupportedError
 from ...expansions import activations
-from .constants import Constant
-from .signal import Signal
-from .steps import Apply, Erf, Scale, Shift, Step
+from ...expansions.activations import Activation
+from .formulas import Formula, Gate, V, exp_minus_one
 
-TANH_GELU = "GELU's tanh form is a different function from GELU and is not supported; use the erf form"
-POWER = "powers of the data are not supported, and so neither is GELU's tanh form; use the erf form"
-BRANCH = (
-    "two paths through the model meet here (a branch or residual connection); "
-    "only a single chain of layers is supported"
-)
 # torch's default. Past it, softplus(v) − v is below 2.1e-9.
 SOFTPLUS_THRESHOLD = 20
+_ONE = Fraction(1)
 
 
 @dataclass(frozen=True)
-class Comparison:
-    """The mask signal > limit, or signal < limit. Which side holds equality never matters to a match."""
+class Match:
+    """outer · (activation(inner · v) ± error), or outer · v without an activation."""
 
-    signal: Signal
-    limit: Constant
-    above: bool
-
-
-@dataclass(frozen=True)
-class _Path:
-    """gain · gate(inner · v) + offset, or gain · v + offset without a gate."""
-
-    gain: Fraction = Fraction(1)
-    offset: Fraction = Fraction(0)
-    gate: activations.Activation | Erf | None = None
-    inner: Fraction = Fraction(1)
-
-    @property
-    def proportional(self) -> bool:
-        return self.gate is None and self.offset == 0
-
-    def slopes(self) -> tuple[Fraction, Fraction]:
-        """The slopes left and right of zero, for a path that is two rays from the origin."""
-        if self.proportional:
-            return self.gain, self.gain
-        gate = self.gate
-        if self.offset or gate is None or isinstance(gate, Erf) or not gate.shape.piecewise_linear:
-            raise UnsupportedError(BRANCH)
-        left, right = (self.gain * self.inner * Fraction(float(gate(v) * v)) for v in (-1.0, 1.0))
-        return (left, right) if self.inner > 0 else (right, left)
+    activation: Activation | None
+    outer: Fraction = _ONE
+    inner: Fraction = _ONE
+    error: float = 0.0
 
 
-def product(a: Signal, b: Signal) -> Signal:
-    """SiLU or GELU, times any constant."""
-    stem, paths = _fork(a, b)
-    line, gated = sorted(paths, key=lambda path: path.gate is not None)
-    if gated.gate is None:
-        raise UnsupportedError(POWER)
-    if line.proportional and gated.inner:
-        gain = line.gain * gated.gain
-        if gated.gate is activations.sigmoid and gated.offset == 0:
-            return _times(_times(stem, gated.inner).apply(activations.silu), gain / gated.inner)
-        sign = 1 if gated.inner > 0 else -1  # erf is odd, and some exporters write 1 − erf(−v/√2).
-        if isinstance(gated.gate, Erf) and gated.offset == sign * gated.gain and 0.5 <= abs(gated.inner) <= 1:
-            return _times(stem.apply(activations.scaled_gelu(abs(gated.inner))), 2 * sign * gain)
-    raise UnsupportedError("a product of two data tensors is supported only where it forms SiLU or GELU")
+def of_two_paths(formula: Formula) -> Match | None:
+    """For a sum or a product of two functions of v."""
+    if len(formula.terms) == 1 and not formula.gates:
+        (((degree, _), coefficient),) = formula.terms
+        if 2 <= degree <= 16:
+            return Match(activations.power(degree), coefficient)
+    if len(formula.gates) == 1 and (match := _gated(formula, *formula.gates)):
+        return match
+    return _two_sides(formula.on_side(-1), formula.on_side(1))
 
 
-def piecewise(a: Signal, b: Signal, combine: Callable[[Fraction, Fraction], Fraction]) -> Signal:
-    """The sum, maximum or minimum of two paths, as in max(v, v/10) or relu(v) − relu(−v)/10."""
-    stem, paths = _fork(a, b)
-    (a_left, a_right), (b_left, b_right) = (path.slopes() for path in paths)
-    return _two_slopes(stem, -combine(-a_left, -b_left), combine(a_right, b_right))
+def of_function(activation: Activation, argument: Formula) -> Match | None:
+    """For one function of another: softplus, sigmoid and the reciprocal of a root."""
+    if activation not in (activations.log, activations.reciprocal) or len(argument.gates) != 1:
+        return None
+    ((function, inner),) = argument.gates
+    if activation is activations.reciprocal and argument == V.through(activations.sqrt):
+        return Match(activations.power(-0.5))
+    one_more = Formula.power(0, 1, (function, inner)).plus(Formula.power(0))
+    if function is not activations.exp or argument != one_more or not inner.slope:
+        return None
+    if activation is activations.log:
+        return Match(activations.softplus, inner=inner.slope)
+    return Match(activations.sigmoid, inner=-inner.slope)
 
 
-def where(condition: Comparison, chosen: Signal, otherwise: Signal) -> Signal:
-    """Leaky ReLU by cases, or softplus with torch's switch to v for large v."""
-    stem, (test, high, low) = _fork(condition.signal, chosen, otherwise)
-    limit = condition.limit.uniform
-    if limit is None or not test.proportional or test.gain == 0 or condition.limit.values.size > 1:
-        raise UnsupportedError(BRANCH)
-    if condition.above != (test.gain > 0):
-        high, low = low, high
-    switch = limit / test.gain
-    if low.gate is activations.softplus and high.proportional:
-        if low.offset == 0 and low.inner > 0 and high.gain == low.gain * low.inner:
-            check_softplus_threshold(float(switch * low.inner))
-            return _times(_times(stem, low.inner).apply(activations.softplus), low.gain)
-    elif switch == 0:
-        return _two_slopes(stem, low.slopes()[0], high.slopes()[1])
-    raise UnsupportedError(BRANCH)
+def of_cases(test: Formula, chosen: Formula, otherwise: Formula) -> Match | None:
+    """For ``chosen`` where test > 0, and ``otherwise`` elsewhere."""
+    rate, offset = test.coefficient(1), test.coefficient(0)
+    if not rate or test != Formula.power(1, rate).plus(Formula.power(0, offset)):
+        return None
+    low, high = (otherwise, chosen) if rate > 0 else (chosen, otherwise)
+    if not offset and (match := _two_sides(low.on_side(-1), high.on_side(1))):
+        return match
+    for gate in low.gates:
+        function, beta, gain = gate[0], gate[1].slope, low.coefficient(0, gate)
+        softplus = function is activations.softplus and low == Formula.power(0, gain, gate)
+        if softplus and beta and beta > 0 and high.slope == gain * beta:
+            check_softplus_threshold(float(-offset / rate * beta))
+            return Match(activations.softplus, gain, beta)
+    return None
 
 
 def check_softplus_threshold(threshold: float) -> None:
@@ -107,47 +77,52 @@ def check_softplus_threshold(threshold: float) -> None:
         )
 
 
-def _two_slopes(stem: Signal, left: Fraction, right: Fraction) -> Signal:
-    if left == right:
-        return _times(stem, right)
-    if right == 0:
-        return _times(_times(stem, Fraction(-1)).apply(activations.relu), -left)
-    if float(left / right) != left / right:
-        raise UnsupportedError("the ratio of this activation's two slopes is no float64; use a leaky ReLU")
-    return _times(stem.apply(leaky(float(left / right))), right)
-
-
-def leaky(slope: float) -> activations.Activation:
+def leaky(slope: float) -> Activation:
     return {0.0: activations.relu, -1.0: activations.absolute}.get(slope) or activations.leaky_relu(slope)
 
 
-def _times(signal: Signal, factor: Fraction) -> Signal:
-    return signal if factor == 1 else signal.scaled(Constant.of(factor))
+def _gated(formula: Formula, gate: Gate) -> Match | None:
+    """v times a function of v: SiLU, Mish, softsign, and GELU in both its forms."""
+    (function, argument), gain = gate, formula.coefficient(1, gate)
+    gated = Formula.power(1, gain, gate)
+    if formula == gated:
+        if function is activations.sigmoid and argument.slope:
+            return Match(activations.silu, gain / argument.slope, argument.slope)
+        if function is activations.tanh and argument == V.through(activations.softplus):
+            return Match(activations.mish, gain)
+        one_more = Formula.power(0, 1, (activations.absolute, V)).plus(Formula.power(0))
+        if function is activations.reciprocal and argument == one_more:
+            return Match(activations.softsign, gain)
+    rate, cubic = argument.coefficient(1), argument.coefficient(3)
+    sign = 1 if rate > 0 else -1  # Both gates are odd, and some exporters write 1 − erf(−v/√2).
+    if formula != gated.plus(V.scaled(sign * gain)) or not 0.5 <= abs(rate) <= 1:
+        return None
+    if Formula(argument.terms) != V.scaled(rate).plus(Formula.power(3, cubic)):
+        return None
+    # With z the gate's argument, |v| ≤ 2|z|, so scaling z by 1 ± blur moves GELU by at most
+    # blur · sup z² gate′(z), and that supremum is below one half.
+    if function is activations.erf and not cubic:
+        return Match(activations.scaled_gelu(abs(rate)), 2 * sign * gain, error=argument.blur)
+    if function is activations.tanh and 0.01 <= cubic / rate <= 0.1:
+        activation = activations.scaled_tanh_gelu(abs(rate), cubic / rate)
+        return Match(activation, 2 * sign * gain, error=argument.blur)
+    return None
 
 
-def _fork(first: Signal, *others: Signal) -> tuple[Signal, list[_Path]]:
-    """The last tensor that the signals have in common, and the path from it to each."""
-    signals = (first, *others)
-    if not all(np.array_equal(first.index, other.index) for other in others):
-        raise UnsupportedError(BRANCH)
-    shared = 0
-    for steps in zip(*(signal.steps for signal in signals), strict=False):
-        if any(step is not steps[0] for step in steps):
-            break
-        shared += 1
-    return replace(first, steps=first.steps[:shared]), [_path(signal.steps[shared:]) for signal in signals]
-
-
-def _path(steps: Sequence[Step]) -> _Path:
-    path = _Path()
-    for step in steps:
-        if isinstance(step, Scale) and (number := step.factor.uniform):
-            factor = 1 / number if step.divides else number
-            path = replace(path, gain=path.gain * factor, offset=path.offset * factor)
-        elif isinstance(step, Shift) and (number := Constant(step.offset).uniform) is not None:
-            path = replace(path, offset=path.offset + number)
-        elif isinstance(step, Apply | Erf) and path.proportional:
-            path = _Path(gate=step.activation if isinstance(step, Apply) else step, inner=path.gain)
-        else:
-            raise UnsupportedError(BRANCH)
-    return path
+def _two_sides(left: Formula, right: Formula) -> Match | None:
+    """A ray for v ≥ 0 and, below, a ray (leaky ReLU) or an exponential (ELU)."""
+    slope, growth = right.slope, left.coefficient(0, (activations.exp, V))
+    if slope is None:
+        return None
+    if left.slope == slope:
+        return Match(None, slope)
+    if not slope:
+        return Match(activations.relu, -left.slope, -_ONE) if left.slope else None
+    ratio = (growth if left.slope is None else left.slope) / slope
+    if abs(ratio) > 1e6 or float(ratio) != ratio:
+        return None
+    if left.slope is not None:
+        return Match(leaky(float(ratio)), slope)
+    return (
+        Match(activations.elu(float(ratio)), slope) if ratio > 0 and left == exp_minus_one(growth) else None
+    )

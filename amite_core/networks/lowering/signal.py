@@ -1,20 +1,22 @@
-"""A tensor that depends on the model's input, held as the steps that lead to it."""
+"""A tensor that depends on the model's input: a node of one sample's graph, and where its elements lie."""
 
-import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError, TooLargeError, UnsupportedError
-from ...expansions.activations import Activation
-from ..network import Network
-from .constants import Constant
-from .steps import Apply, Dense, Scale, Select, Shift, Step, assemble, zero_matrix
+from .. import matrices
+from ..graph import MAX_WEIGHTS, Affine, Node
+from ..matrices import Matrix
+from .constants import Constant, check_size
+from .formulas import Formula, V
 
-MAX_TENSOR_SIZE = 20_000_000
+Index = NDArray[np.intp]
+# No activation is written out in more steps than this.
+_REMEMBERED_STEPS = 8
 
 
 class BatchMixingError(UnsupportedError):
@@ -25,89 +27,145 @@ class BatchMixingError(UnsupportedError):
         )
 
 
+class Wiring(Affine):
+    """Copies elements of its sources. Its zeros, unlike a model's own, mean that an element is not used."""
+
+
+def picked(source: Node, elements: Index) -> Node:
+    if np.array_equal(elements, np.arange(source.size)):
+        return source
+    rows = np.arange(len(elements))
+    weight = matrices.from_entries(1.0, rows, elements, (len(rows), source.size))
+    return Wiring((source,), (weight,), np.zeros(len(rows)))
+
+
+def stacked(parts: Sequence[Node]) -> Node:
+    size, start, weights = sum(part.size for part in parts), 0, []
+    for part in parts:
+        columns = np.arange(part.size)
+        weights.append(matrices.from_entries(1.0, start + columns, columns, (size, part.size)))
+        start += part.size
+    return Wiring(tuple(parts), tuple(weights), np.zeros(size)) if len(parts) > 1 else parts[0]
+
+
 @dataclass(frozen=True, eq=False)
 class Signal:
-    """``index`` has the tensor's shape and holds sample · width + neuron, each pair exactly once.
+    """``index`` has the tensor's shape and holds sample · node.size + element, each pair exactly once.
 
     Reshaping and transposing move only the index, which therefore shows when samples would be mixed.
+    ``history`` gives the node as an elementwise formula of each of the last few nodes before it.
     """
 
-    inputs: int
+    node: Node
     batch: int
-    index: NDArray[np.intp]
-    steps: tuple[Step, ...] = ()
-
-    @classmethod
-    def start(cls, shape: Sequence[int], batch: int) -> "Signal":
-        size = check_size(shape)
-        return cls(size // batch, batch, np.arange(size).reshape(shape))
+    index: Index
+    history: Mapping[Node, Formula] = field(default_factory=dict)
 
     @property
     def shape(self) -> tuple[int, ...]:
         return self.index.shape
 
     @property
-    def width(self) -> int:
-        return self.index.size // self.batch
+    def samples(self) -> Index:
+        return np.asarray(self.index // self.node.size)
 
-    def then(self, step: Step) -> "Signal":
-        return replace(self, steps=(*self.steps, step))
+    @property
+    def formulas(self) -> dict[Node, Formula]:
+        """The latest node first."""
+        return {self.node: V, **self.history}
 
-    def apply(self, activation: Activation) -> "Signal":
-        return self.then(Apply(activation))
+    def then(self, node: Node, formulas: Mapping[Node, Formula | None] | None = None) -> "Signal":
+        """The tensor of another node whose elements lie in the same places."""
+        known = [(stem, formula) for stem, formula in (formulas or {}).items() if formula]
+        return Signal(node, self.batch, self.index, dict(known[:_REMEMBERED_STEPS]))
 
     def moved(self, move: Callable[[Any], Any]) -> "Signal":
         """Rearrange, drop or repeat elements as ``move`` does to an array."""
         index = np.asarray(move(self.index))
-        check_size(index.shape)
+        if not check_size(index.shape):
+            raise InputError(f"a tensor of shape {index.shape} holds no data")
         uses = self._shared(np.bincount(index.ravel(), minlength=self.index.size))
         if (uses == 1).all():
             return replace(self, index=index)
-        selection = Select(np.repeat(np.arange(self.width), uses))
-        return replace(self, index=_ranks(index.ravel()).reshape(index.shape)).then(selection)
+        return Signal(picked(self.node, np.repeat(np.arange(len(uses)), uses)), self.batch, _ranks(index))
 
-    def broadcast(self, constant: Constant) -> tuple["Signal", Constant]:
-        """Both in their common shape, with the constant as one value per neuron."""
-        shape = np.broadcast_shapes(self.shape, constant.shape)
-        signal = self if shape == self.shape else self.moved(lambda index: np.broadcast_to(index, shape))
-        if np.isnan(constant.floats).any():
-            raise InputError("a constant is NaN; check the training or the export")
-        values = np.empty(signal.index.size)
-        values[signal.index] = constant.floats
-        return signal, Constant(signal._shared(values), constant.error)
+    def per_element(self, constant: Constant) -> Constant:
+        """A constant that broadcasts to this tensor, as one value for each element of the node."""
 
-    def scaled(self, factor: Constant, *, divides: bool = False) -> "Signal":
-        signal, factor = self.broadcast(_finite(factor))
-        return signal.then(Scale(factor, divides))
+        def arranged(values: NDArray[Any]) -> NDArray[Any]:
+            flat = np.empty(self.index.size, values.dtype)
+            flat[self.index] = values
+            return self._shared(flat)
 
-    def shifted(self, offset: Constant) -> "Signal":
-        signal, offset = self.broadcast(_finite(offset))
-        return signal.then(Shift(offset.exact))
+        return _finite(constant).moved(arranged)
 
-    def dense(self, weight: Constant) -> "Signal":
-        """Apply an (outputs, inputs) matrix along the last axis."""
-        outputs, inputs = weight.shape
-        if self.shape[-1:] != (inputs,):
-            raise InputError(f"weights for {inputs} inputs are applied to data of shape {self.shape}")
-        shape = (*self.shape[:-1], outputs)
-        check_size(shape)
-        samples, neurons = np.divmod(self.index.reshape(-1, inputs), self.width)
+    def arranged_as(self, other: "Signal") -> "Signal":
+        """This tensor, with its node's elements in the order of another's of the same shape."""
+        if np.array_equal(self.index, other.index):
+            return self
+        if (self.samples != other.samples).any():
+            raise BatchMixingError
+        return other.then(picked(self.node, other.per_element(Constant(self.index % self.node.size)).values))
+
+    def beside(self, constant: Constant, axis: int) -> "Signal":
+        """A constant as a tensor of the samples that it would be joined to along the axis."""
+        samples = np.broadcast_to(self.samples.take([0], axis), constant.shape)
+        self._shared(np.bincount(samples.ravel(), minlength=self.batch))
+        order = np.argsort(samples, axis=None, kind="stable")
+        own = _finite(constant).moved(lambda values: self._shared(values.ravel()[order]))
+        return Signal(Affine((), (), own.floats, bias_error=own.radii), self.batch, _ranks(samples))
+
+    @staticmethod
+    def joined(parts: Sequence["Signal"], axis: int) -> "Signal":
+        node, start, pieces = stacked([part.node for part in parts]), 0, []
+        for part in parts:
+            pieces.append(part.samples * node.size + start + part.index % part.node.size)
+            start += part.node.size
+        return Signal(node, parts[0].batch, np.concatenate(pieces, axis))
+
+    def weighted(self, places: Index, inside: NDArray[np.bool_], weight: Constant) -> "Signal":
+        """rows @ weight, where the rows hold this tensor's elements at ``places``, and zeros unless ``inside``.
+
+        No row may hold an element twice.
+        """
+        length, outputs = weight.shape[-2:]
+        check_size(shape := (*places.shape[:-1], outputs))
+        samples, elements = np.divmod(self.index.ravel()[places].reshape(-1, length), self.node.size)
         if (samples != samples[:, :1]).any():
             raise BatchMixingError
-        rows = self._shared(neurons[np.argsort(samples[:, 0], kind="stable")]).reshape(-1, inputs)
-        matrix = zero_matrix(len(rows) * outputs, self.width)
-        values = _finite(weight).floats
-        for block, columns in zip(matrix.reshape(len(rows), outputs, -1), rows, strict=True):
-            block[:, columns] = values
-        index = (_ranks(samples[:, 0])[:, None] * outputs + np.arange(outputs)).reshape(shape)
-        return replace(self, index=index).then(Dense(Constant(matrix, weight.error)))
+        order = np.argsort(samples[:, 0], kind="stable")
+        rows = self._shared(np.where(inside.reshape(-1, length), elements, -1)[order]).reshape(-1, length)
+        if len(weight.shape) == 2 and rows.size == length == self.node.size and inside.all():
+            in_order = (rows == np.arange(length)).all()
+            matrix = weight.matrix if in_order else weight.matrix[:, np.argsort(rows[0])]
+        else:
+            matrix = self._blocks(rows, order, weight, places.shape[:-1])
+        _finite(Constant(matrices.entries(matrix)))
+        node = Affine((self.node,), (matrix,), np.zeros(matrix.shape[0]), weight.relative_error)
+        index = _ranks(samples[:, 0])[:, None] * outputs + np.arange(outputs)
+        return Signal(node, self.batch, index.reshape(shape))
 
-    def network(self) -> Network:
-        """The network whose outputs are one sample's elements of this tensor, in row-major order."""
-        samples, neurons = np.divmod(self.index.ravel(), self.width)
-        order = self._shared(neurons[np.argsort(samples, kind="stable")])
-        ordered = self if (order == np.arange(self.width)).all() else self.then(Select(order))
-        return Network._from_layers(assemble(ordered.steps, self.inputs))
+    def in_order(self) -> Node:
+        """One sample's elements of this tensor, in row-major order."""
+        order = np.argsort(self.samples, axis=None, kind="stable")
+        return picked(self.node, self._shared(self.index.ravel()[order] % self.node.size))
+
+    def _blocks(self, rows: Index, order: Index, weight: Constant, shape: tuple[int, ...]) -> Matrix:
+        """The matrix that applies to each row its own one of a stack of weights."""
+        length, outputs = weight.shape[-2:]
+        if (total := rows.size * outputs) > MAX_WEIGHTS:
+            raise TooLargeError(f"a layer has {total:,} weights; the limit is {MAX_WEIGHTS:,}")
+        stack = _finite(weight).floats.reshape(-1, length, outputs)
+        chosen = np.broadcast_to(np.arange(len(stack)).reshape(*weight.shape[:-2], 1), shape).ravel()[order]
+        first, *others = chosen.reshape(self.batch, -1)
+        blocks = stack[first]
+        if not all((each == first).all() or (stack[each] == blocks).all() for each in others):
+            raise BatchMixingError
+        row, place, output = np.nonzero((blocks != 0) & (rows >= 0)[..., None])
+        size = (len(rows) * outputs, self.node.size)
+        return matrices.from_entries(
+            blocks[row, place, output], row * outputs + output, rows[row, place], size
+        )
 
     def _shared(self, values: NDArray[Any]) -> NDArray[Any]:
         """The first sample's part of ``values``, which every other sample's must equal."""
@@ -117,46 +175,11 @@ class Signal:
         return parts[0].copy()
 
 
-def for_any_batch(read: Callable[[int], Network]) -> Network:
-    """Read a model on one sample, and check that it would do the same to each of two."""
-    network = read(1)
-    try:
-        pair = read(2)
-    except UnsupportedError:
-        raise
-    except InputError:  # Its shapes fit one sample only, so there is no batch to mix.
-        return network
-    if not same_layers(pair, network):
-        raise UnsupportedError(
-            "the model's function changes with the batch size or between calls; make it fixed"
-        )
-    return network
-
-
-def check_size(shape: Sequence[int]) -> int:
-    size = math.prod(shape)
-    if size > MAX_TENSOR_SIZE:
-        raise TooLargeError(
-            f"a tensor of shape {tuple(shape)} is past the limit of {MAX_TENSOR_SIZE:,} values; "
-            "use a smaller batch or network"
-        )
-    if size <= 0:
-        raise InputError(f"a tensor of shape {tuple(shape)} holds no data")
-    return size
-
-
-def same_layers(first: Network, second: Network) -> bool:
-    return len(first.layers) == len(second.layers) and all(
-        a.activation is b.activation and np.array_equal(a.weight, b.weight) and np.array_equal(a.bias, b.bias)
-        for a, b in zip(first.layers, second.layers, strict=True)
-    )
-
-
 def _finite(constant: Constant) -> Constant:
     if not np.isfinite(constant.floats).all():
         raise InputError("a weight or bias is NaN or infinite; check the training or the export")
     return constant
 
 
-def _ranks(keys: NDArray[np.intp]) -> NDArray[np.intp]:
-    return np.argsort(np.argsort(keys, kind="stable"))
+def _ranks(keys: Index) -> Index:
+    return np.argsort(np.argsort(keys, axis=None, kind="stable")).reshape(keys.shape)

@@ -1,5 +1,6 @@
 """Opening an ONNX file and the side files that hold its weights."""
 
+import gzip
 import math
 from pathlib import Path
 
@@ -9,17 +10,20 @@ from google.protobuf.message import DecodeError
 from onnx import TensorProto, external_data_helper, inliner, numpy_helper
 from onnx.checker import ValidationError
 
+from ...archives import MAX_BYTES, check_bytes, decoding
 from ...errors import InputError, TooLargeError, UnsupportedError
-from ..graph import MAX_WEIGHTS
-from ..lowering.constants import Constant
+from ..lowering.constants import Constant, check_size
 
-REAL_TYPES = (TensorProto.FLOAT, TensorProto.DOUBLE, TensorProto.FLOAT16, TensorProto.BFLOAT16)
+NARROW_TYPES = {TensorProto.FLOAT16: "float16", TensorProto.BFLOAT16: "bfloat16"}
+REAL_TYPES = (TensorProto.FLOAT, TensorProto.DOUBLE, *NARROW_TYPES)
+# The last operator sets whose changes were reviewed. A later one may give an operator another meaning.
+NEWEST_OPSETS = {"": 29, "ai.onnx.ml": 5}
 
 
 def open_model(path: Path) -> onnx.ModelProto:
     damaged = InputError("it is not an ONNX model, or is truncated or damaged; export or copy it again")
     try:
-        model = onnx.load(path, format="protobuf", load_external_data=False)
+        model = onnx.load_model_from_string(_contents(path))
     except DecodeError:
         raise damaged from None
     # The operator sets come after the graph, so a file that is cut between fields lacks them.
@@ -27,11 +31,8 @@ def open_model(path: Path) -> onnx.ModelProto:
         raise damaged
     if not all(isinstance(entry.domain, str) and 0 <= entry.version < 2**31 for entry in model.opset_import):
         raise damaged
-    if model.graph.sparse_initializer:
-        raise UnsupportedError("sparse initializers are not supported; export dense weights")
-    total = sum(math.prod(tensor.dims) for tensor in model.graph.initializer)
-    if total > 2 * MAX_WEIGHTS:  # Biases and statistics come on top of the weights that the limit counts.
-        raise TooLargeError(f"the model stores {total:,} numbers; the limit is {MAX_WEIGHTS:,} weights")
+    if (total := sum(math.prod(tensor.dims) for tensor in model.graph.initializer)) > MAX_BYTES // 4:
+        raise TooLargeError(f"the model stores {total:,} numbers; the limit is {MAX_BYTES // 4:,}")
     try:
         return inliner.inline_local_functions(model) if model.functions else model
     except (RuntimeError, ValidationError) as error:
@@ -50,17 +51,35 @@ def read_tensor(tensor: TensorProto, folder: Path) -> Constant:
         raise InputError(
             f"the tensor {tensor.name!r} cannot be read{source} ({first_line(error)}); export or copy it again"
         ) from None
-    if tensor.data_type in REAL_TYPES:
-        return Constant(values.astype(np.float64))
-    if values.dtype.kind not in "iub":
+    if tensor.data_type in NARROW_TYPES:
+        return Constant(values.astype(np.float32))
+    if tensor.data_type not in REAL_TYPES and values.dtype.kind not in "iub":
         raise UnsupportedError(
             f"the tensor {tensor.name!r} has type {values.dtype}; export float32 or float64"
         )
     return Constant(values)
 
 
+def read_sparse_tensor(tensor: onnx.SparseTensorProto, folder: Path) -> Constant:
+    values, indices = (read_tensor(each, folder).values for each in (tensor.values, tensor.indices))
+    whole = np.zeros(check_size(tensor.dims), values.dtype)
+    whole[np.ravel_multi_index(indices.T, tensor.dims) if indices.ndim == 2 else indices] = values
+    return Constant(whole.reshape(tensor.dims))
+
+
 def first_line(error: Exception) -> str:
     return str(error).strip().partition("\n")[0]
+
+
+def _contents(path: Path) -> bytes:
+    stored = path.read_bytes()
+    if not stored.startswith(b"\x1f\x8b"):
+        return stored
+    # In memory, as unpacking to a file would take as long again.
+    with decoding("the gzip archive"), gzip.open(path) as stream:
+        contents = stream.read(MAX_BYTES + 1)
+    check_bytes(len(contents))
+    return contents
 
 
 def _check_side_file(location: str, folder: Path) -> None:

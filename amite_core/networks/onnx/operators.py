@@ -1,126 +1,86 @@
-"""The ONNX operators. A function's keyword-only parameters are the attributes that it understands."""
+"""The ONNX operators. A function's keyword-only parameters are the attributes that it understands.
+
+Two such parameters are no attributes: ``opset`` is the file's version, and ``results`` the node's number of outputs.
+"""
 
 import functools
-import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from onnx import TensorProto, helper
 
-from ...errors import InputError, UnsupportedError
+from ...errors import UnsupportedError
 from ...expansions import activations
-from ..lowering import decomposed
-from ..lowering import operations as ops
+from ..lowering import decomposed, elementwise, functions, tensors
 from ..lowering.constants import Constant
-from ..lowering.operations import Value
-from ..lowering.signal import Signal, check_size
+from ..lowering.elementwise import Comparison, Value, apply, fixed, multiply, times
+from .file import NARROW_TYPES
+from .layers import LAYERS
+from .moves import MOVES, Operator, flatten, integers
 
-Operator = Callable[..., Any]
 # Attributes are float32, and so are their defaults.
-_DEFAULT_SLOPE = float(np.float32(0.01))
-_DEFAULT_MOMENTUM = float(np.float32(0.9))
-_DEFAULT_EPSILON = float(np.float32(1e-5))
+_LEAK, _HARD_SLOPE = np.float32([0.01, 0.2]).tolist()
+_SELU_ALPHA, _SELU_GAMMA = np.float32([1.6732632423543772, 1.0507009873554805]).tolist()
+
+# On integers and Booleans, which keep their type.
+WHOLE_OPERATORS: dict[str, Operator] = {
+    "Add": np.add,
+    "And": np.logical_and,
+    "Div": lambda a, b: (a - np.fmod(a, b)) // b,
+    "Equal": np.equal,
+    "Max": lambda *parts: functools.reduce(np.maximum, parts),
+    "Min": lambda *parts: functools.reduce(np.minimum, parts),
+    "Mod": lambda a, b, *, fmod=0: np.fmod(a, b) if fmod else np.mod(a, b),
+    "Mul": np.multiply,
+    "Neg": np.negative,
+    "Not": np.logical_not,
+    "Or": np.logical_or,
+    "Sub": np.subtract,
+}
 
 
-def _integers(value: Value | Sequence[int]) -> list[int]:
-    values = ops.fixed(value).values if isinstance(value, Signal | Constant) else np.asarray(value, np.int64)
-    if values.dtype.kind not in "iu":
-        raise InputError(f"shapes, axes and indices must be integers, not {values.dtype}")
-    return values.ravel().tolist()
-
-
-def _is_integer(value: Value) -> bool:
-    return isinstance(value, Constant) and value.values.dtype.kind in "iu"
-
-
-def _arithmetic(real: Callable[[Value, Value], Value], whole: Callable[[Any, Any], Any]) -> Operator:
+def _arithmetic(function: Callable[[Value, Value], Value]) -> Operator:
     def read(a: Value, b: Value, *, broadcast: int = 0, axis: int | None = None) -> Value:
         if broadcast and axis is not None:  # Before opset 7, b could be lined up with any axis of a.
-            spare = [1] * (len(a.shape) - axis % len(a.shape) - len(b.shape))
-            b = b.moved(lambda values: values.reshape(*values.shape, *spare))
-        if _is_integer(a) and _is_integer(b):
-            return Constant(np.asarray(whole(ops.fixed(a).values, ops.fixed(b).values)))
-        return real(a, b)
+            b = tensors.reshape(b, (*b.shape, *[1] * (len(a.shape) - axis % len(a.shape) - len(b.shape))))
+        return function(a, b)
 
     return read
 
 
-def _activation(activation: activations.Activation) -> Operator:
-    return lambda x: ops.data(x).apply(activation)
+def _function(activation: activations.Activation) -> Operator:
+    return lambda x: apply(activation, x)
 
 
-def _gemm(
-    a: Value,
-    b: Value,
-    c: Value | None = None,
-    *,
-    alpha: float = 1.0,
-    beta: float = 1.0,
-    transA: int = 0,
-    transB: int = 0,
-    broadcast: int = 0,
-) -> Value:
-    # MATLAB's early exports pass an image-shaped tensor, which Gemm flattened in its first versions.
-    if len(a.shape) > 2:
-        a = _flatten(a)
-    if len(a.shape) != 2 or len(b.shape) != 2:
-        raise InputError(f"it multiplies matrices, not shapes {a.shape} and {b.shape}")
-    a, b = (each.moved(np.transpose) if flag else each for each, flag in ((a, transA), (b, transB)))
-    return ops.gemm(a, b, c, Constant.of(alpha), Constant.of(beta))
+def _greater(a: Value, b: Value, on_constants: Callable[[Any, Any], Any]) -> Comparison | Constant:
+    if isinstance(a, Constant) and isinstance(b, Constant):
+        return Constant(np.asarray(on_constants(a.exact, b.exact)))
+    return Comparison(a, b)
 
 
-def _conv(
-    x: Value,
-    weight: Value,
-    bias: Value | None = None,
-    *,
-    auto_pad: str = "NOTSET",
-    dilations: Sequence[int] = (),
-    group: int = 1,
-    kernel_shape: Sequence[int] = (),
-    pads: Sequence[int] = (),
-    strides: Sequence[int] = (),
-) -> Value:
-    window = weight.shape[2:]
-    if kernel_shape and tuple(kernel_shape) != window:
-        raise InputError(f"kernel_shape={kernel_shape} contradicts the weights' shape {weight.shape}")
-    # SAME pads until there is one output per stride, which takes nothing if one stride spans the kernel.
-    spanned = all(size <= step for size, step in zip(window, strides or [1] * len(window), strict=True))
-    padded = any(pads) or (auto_pad not in ("NOTSET", "VALID") and not spanned)
-    return ops.convolution(x, weight, bias, strides, dilations, padded=padded, groups=group)
+def _reduction(function: Callable[[Value, tensors.Axes, bool], Value]) -> Operator:
+    def read(
+        x: Value,
+        given: Value | None = None,
+        *,
+        axes: Sequence[int] = (),
+        keepdims: int = 1,
+        noop_with_empty_axes: int = 0,
+    ) -> Value:
+        return function(x, integers(given or axes) or ([] if noop_with_empty_axes else None), bool(keepdims))
+
+    return read
 
 
-def _batch_normalization(
-    x: Value,
-    gain: Value,
-    bias: Value,
-    mean: Value,
-    variance: Value,
-    *,
-    epsilon: float = _DEFAULT_EPSILON,
-    momentum: float = _DEFAULT_MOMENTUM,
-    spatial: int = 1,
-    is_test: int = 1,
-    training_mode: int = 0,
-) -> Value:
-    if training_mode or not is_test:
-        raise UnsupportedError(ops.TRAINING)
-    return ops.batch_norm(x, gain, bias, mean, variance, epsilon)
+def _softmax(*, logarithm: bool) -> Operator:
+    def read(x: Value, *, opset: int, axis: int | None = None) -> Value:
+        if opset >= 13:
+            return functions.softmax(x, -1 if axis is None else axis, logarithm=logarithm)
+        rows = flatten(x, axis=1 if axis is None else axis)
+        return tensors.reshape(functions.softmax(rows, 1, logarithm=logarithm), x.shape)
 
-
-def _dropout(
-    x: Value,
-    rate: Value | None = None,
-    training: Value | None = None,
-    *,
-    ratio: float = 0.5,
-    seed: int = 0,
-    is_test: int = 1,
-) -> Value:
-    if not is_test or (training is not None and ops.fixed(training).values.any()):
-        raise UnsupportedError(ops.TRAINING)
-    return x
+    return read
 
 
 def _clip(
@@ -131,165 +91,101 @@ def _clip(
     min: float | None = None,
     max: float | None = None,
 ) -> Value:
-    return ops.clip(x, low if min is None else Constant.of(min), high if max is None else Constant.of(max))
+    return functions.clip(
+        x, low if min is None else Constant.of(min), high if max is None else Constant.of(max)
+    )
+
+
+def _prelu(x: Value, slope: Value, *, opset: int) -> Value:
+    per_channel = opset < 7 and len(slope.shape) == 1
+    return functions.prelu(x, functions.by_channel(slope, x) if per_channel else slope)
 
 
 def _cast(x: Value, *, to: int, saturate: int = 1, round_mode: str = "up") -> Value:
     dtype = helper.tensor_dtype_to_np_dtype(to)
+    if isinstance(x, Constant) and to in NARROW_TYPES:
+        return (x if x.radius is not None else x.cast(dtype)).cast(np.float32)
     if isinstance(x, Constant) and dtype.kind in "fiub" and (dtype.kind != "f" or dtype.itemsize > 1):
         return x.cast(dtype)
-    if to not in (TensorProto.FLOAT, TensorProto.DOUBLE):
+    if to not in (TensorProto.FLOAT, TensorProto.DOUBLE, *NARROW_TYPES):
         raise UnsupportedError(f"a cast to {dtype} rounds the values; export the model in float32 or float64")
     return x
 
 
-def _flatten(x: Value, *, axis: int = 1) -> Value:
-    return x.moved(lambda values: values.reshape(math.prod(x.shape[:axis]), -1))
+def _mean(*parts: Value) -> Value:
+    return elementwise.divide(functools.reduce(elementwise.add, parts), Constant.of(len(parts)))
 
 
-def _reshape(x: Value, target: Value, *, allowzero: int = 0) -> Value:
-    sizes = [
-        x.shape[axis] if size == 0 and not allowzero else size for axis, size in enumerate(_integers(target))
-    ]
-    return x.moved(lambda values: values.reshape(sizes))
+def _lp_normalization(x: Value, *, axis: int = -1, p: int = 2) -> Value:
+    return elementwise.divide(x, functions.norm(x, p, [axis], keep=True))
 
 
-def _squeeze(x: Value, given: Value | None = None, *, axes: Sequence[int] = ()) -> Value:
-    return x.moved(lambda values: values.squeeze(tuple(_integers(given or axes)) or None))
-
-
-def _unsqueeze(x: Value, given: Value | None = None, *, axes: Sequence[int] = ()) -> Value:
-    return x.moved(lambda values: np.expand_dims(values, _integers(given or axes)))
-
-
-def _gather(x: Value, indices: Value, *, axis: int = 0) -> Value:
-    return x.moved(lambda values: np.take(values, np.reshape(_integers(indices), indices.shape), axis))
-
-
-def _slice(
-    x: Value,
-    *given: Value | None,
-    starts: Sequence[int] = (),
-    ends: Sequence[int] = (),
-    axes: Sequence[int] = (),
-) -> Value:
-    first, last, along, steps = (
-        _integers(operand or attribute)
-        for operand, attribute in zip(
-            (*given, None, None, None, None), (starts, ends, axes, ()), strict=False
-        )
-    )
-    cuts = [slice(None)] * len(x.shape)
-    for axis, start, end, step in zip(
-        along or range(len(first)), first, last, steps or [1] * len(first), strict=True
-    ):
-        # Going backwards, ONNX clamps a start before the first element to it, where Python gives nothing.
-        cuts[axis] = slice(max(start, -x.shape[axis]), end, step)
-    return x.moved(lambda values: values[tuple(cuts)])
-
-
-def _expand(x: Value, target: Value) -> Value:
-    shape = np.broadcast_shapes(x.shape, _integers(target))
-    check_size(shape)
-    return x.moved(lambda values: np.broadcast_to(values, shape))
-
-
-def _tile(x: Value, repeats: Value) -> Value:
-    check_size([size * count for size, count in zip(x.shape, _integers(repeats), strict=True)])
-    return x.moved(lambda values: np.tile(values, _integers(repeats)))
-
-
-def _constant(
-    *,
-    value: Constant | None = None,
-    value_float: float | None = None,
-    value_floats: Sequence[float] | None = None,
-    value_int: int | None = None,
-    value_ints: Sequence[int] | None = None,
-) -> Constant:
-    (given,) = (
-        each for each in (value, value_float, value_floats, value_int, value_ints) if each is not None
-    )
-    return (
-        given
-        if isinstance(given, Constant)
-        else Constant(np.array(given, np.int64 if given is value_ints else None))
-    )
-
-
-def _constant_of_shape(shape: Value, *, value: Constant | None = None) -> Value:
-    return _expand((value or Constant.of(0)).moved(lambda values: values.reshape(())), shape)
-
-
-def _scaler(x: Value, *, offset: Sequence[float] = (0.0,), scale: Sequence[float] = (1.0,)) -> Value:
-    return ops.multiply(ops.subtract(x, Constant(np.array(offset))), Constant(np.array(scale)))
-
-
-def _linear_regressor(
-    x: Value,
-    *,
-    coefficients: Sequence[float],
-    intercepts: Sequence[float] = (0.0,),
-    targets: int = 1,
-    post_transform: str = "NONE",
-) -> Value:
-    if post_transform != "NONE":
-        raise UnsupportedError(f"post_transform={post_transform} is not supported")
-    weight = Constant(np.reshape(coefficients, (targets, -1)))
-    return ops.data(x).dense(weight).shifted(Constant(np.array(intercepts)))
+def _cumulative_sum(x: Value, axis: Value, *, exclusive: int = 0, reverse: int = 0) -> Value:
+    return tensors.cumulative_sum(x, integers(axis)[0], exclusive=bool(exclusive), reverse=bool(reverse))
 
 
 OPERATORS: dict[str, Operator] = {
-    "Abs": _activation(activations.absolute),
-    "Add": _arithmetic(ops.add, np.add),
-    "BatchNormalization": _batch_normalization,
+    **MOVES,
+    **LAYERS,
+    "Abs": _function(activations.absolute),
+    "Add": _arithmetic(elementwise.add),
     "Cast": _cast,
-    "CastLike": lambda x, like, *, to, saturate=1, round_mode="up": _cast(x, to=to),
+    "Celu": lambda x, *, alpha=1.0: functions.celu(x, alpha),
     "Clip": _clip,
-    "Concat": lambda *parts, axis=1: ops.concatenate(parts, axis),
-    "Constant": _constant,
-    "ConstantOfShape": _constant_of_shape,
-    "Conv": _conv,
-    "Div": _arithmetic(ops.divide, lambda a, b: (a - np.fmod(a, b)) // b),
-    "Dropout": _dropout,
-    "Erf": ops.erf,
-    "Expand": _expand,
-    "Flatten": _flatten,
-    "Gather": _gather,
-    "Gelu": lambda x, *, approximate="none": ops.gelu(x, approximate),
-    "Gemm": _gemm,
-    "Greater": ops.compare,
-    "GreaterOrEqual": ops.compare,
-    "Identity": lambda x: x,
-    "LeakyRelu": lambda x, *, alpha=_DEFAULT_SLOPE: ops.data(x).apply(decomposed.leaky(alpha)),
-    "Less": lambda a, b: ops.compare(b, a),
-    "LessOrEqual": lambda a, b: ops.compare(b, a),
-    "MatMul": ops.matmul,
-    "Max": lambda *parts: functools.reduce(ops.maximum, parts),
-    "Min": lambda *parts: functools.reduce(ops.minimum, parts),
-    "Mul": _arithmetic(ops.multiply, np.multiply),
-    "Neg": lambda x: x.moved(np.negative) if _is_integer(x) else ops.negative(x),
-    "PRelu": ops.prelu,
-    "Pow": ops.power,
-    "Reciprocal": lambda x: ops.divide(Constant.of(1), x),
-    "Relu": _activation(activations.relu),
-    "Reshape": _reshape,
-    "Shape": lambda x, *, start=0, end=None: Constant(np.array(x.shape[start:end], np.int64)),
-    "Sigmoid": _activation(activations.sigmoid),
-    "Slice": _slice,
-    "Softplus": _activation(activations.softplus),
-    "Sqrt": ops.square_root,
-    "Squeeze": _squeeze,
-    "Sub": _arithmetic(ops.subtract, np.subtract),
-    "Sum": lambda *parts: functools.reduce(ops.add, parts),
-    "Swish": lambda x, *, alpha=1.0: ops.multiply(
-        x, ops.data(x).scaled(Constant.of(alpha)).apply(activations.sigmoid)
-    ),
-    "Tanh": _activation(activations.tanh),
-    "Tile": _tile,
-    "Transpose": lambda x, *, perm=None: x.moved(lambda values: values.transpose(perm)),
-    "Unsqueeze": _unsqueeze,
-    "Where": ops.where,
-    "ai.onnx.ml.LinearRegressor": _linear_regressor,
-    "ai.onnx.ml.Scaler": _scaler,
+    "Cos": _function(activations.cos),
+    "Cosh": lambda x: functions.hyperbolic(x, 1),
+    "CumSum": _cumulative_sum,
+    "Div": _arithmetic(elementwise.divide),
+    "Einsum": lambda *parts, equation: tensors.einsum(equation, parts),
+    "Elu": lambda x, *, alpha=1.0: functions.elu(x, alpha),
+    "Equal": lambda a, b: Constant(np.asarray(fixed(a).exact == fixed(b).exact)),
+    "Erf": _function(activations.erf),
+    "Exp": _function(activations.exp),
+    "Expm1": functions.expm1,
+    "Gelu": lambda x, *, approximate="none": functions.gelu(x, approximate),
+    "Greater": lambda a, b: _greater(a, b, np.greater),
+    "GreaterOrEqual": lambda a, b: _greater(a, b, np.greater_equal),
+    "HardSigmoid": lambda x, *, alpha=_HARD_SLOPE, beta=0.5: functions.hard_sigmoid(x, alpha, beta),
+    "HardSwish": functions.hard_swish,
+    "LeakyRelu": lambda x, *, alpha=_LEAK: apply(decomposed.leaky(alpha), x),
+    "Less": lambda a, b: _greater(b, a, np.greater),
+    "LessOrEqual": lambda a, b: _greater(b, a, np.greater_equal),
+    "Log": _function(activations.log),
+    "Log1p": functions.log1p,
+    "LogSoftmax": _softmax(logarithm=True),
+    "LpNormalization": _lp_normalization,
+    "MatMul": tensors.matmul,
+    "Max": lambda *parts: functools.reduce(functions.maximum, parts),
+    "Mean": _mean,
+    "Min": lambda *parts: functools.reduce(functions.minimum, parts),
+    "Mish": _function(activations.mish),
+    "Mul": _arithmetic(multiply),
+    "Neg": elementwise.negative,
+    "PRelu": _prelu,
+    "Pow": _arithmetic(elementwise.power),
+    "Reciprocal": lambda x: elementwise.divide(elementwise.ONE, x),
+    "ReduceL1": _reduction(lambda x, *how: functions.norm(x, 1, *how)),
+    "ReduceL2": _reduction(lambda x, *how: functions.norm(x, 2, *how)),
+    "ReduceLogSum": _reduction(lambda *how: apply(activations.log, tensors.total(*how))),
+    "ReduceLogSumExp": _reduction(functions.log_sum_exp),
+    "ReduceMax": _reduction(functools.partial(tensors.folded, functions.maximum)),
+    "ReduceMean": _reduction(tensors.mean),
+    "ReduceMin": _reduction(functools.partial(tensors.folded, functions.minimum)),
+    "ReduceProd": _reduction(functools.partial(tensors.folded, multiply)),
+    "ReduceSum": _reduction(tensors.total),
+    "ReduceSumSquare": _reduction(lambda x, *how: tensors.total(multiply(x, x), *how)),
+    "Relu": _function(activations.relu),
+    "Selu": lambda x, *, alpha=_SELU_ALPHA, gamma=_SELU_GAMMA: functions.elu(x, alpha, gamma),
+    "Sigmoid": _function(activations.sigmoid),
+    "Sin": _function(activations.sin),
+    "Sinh": lambda x: functions.hyperbolic(x, -1),
+    "Softmax": _softmax(logarithm=False),
+    "Softplus": _function(activations.softplus),
+    "Softsign": _function(activations.softsign),
+    "Sqrt": _function(activations.sqrt),
+    "Sub": _arithmetic(elementwise.subtract),
+    "Sum": lambda *parts: functools.reduce(elementwise.add, parts),
+    "Swish": lambda x, *, alpha=1.0: multiply(x, apply(activations.sigmoid, times(x, alpha))),
+    "Tan": functions.tan,
+    "Tanh": _function(activations.tanh),
 }

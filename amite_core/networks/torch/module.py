@@ -14,17 +14,19 @@ from torch.utils._pytree import tree_leaves
 
 from ... import checks
 from ...errors import InputError, TooLargeError, UnsupportedError
-from ..graph import MAX_WEIGHTS
-from ..lowering.operations import TRAINING
-from ..lowering.signal import Signal, check_size, for_any_batch, same_layers
-from ..network import Network
+from ..graph import MAX_WEIGHTS, Graph
+from ..layers import is_chain, layers_of
+from ..lowering.constants import check_size
+from ..lowering.functions import TRAINING
+from ..lowering.reading import Reading, for_any_batch
+from ..lowering.signal import Signal
 from .trace import Trace
 
 Shape = tuple[int, ...]
 _CHECK_SCALES = (0.1, 1.0, 1.0, 10.0)
 
 
-def read_module(module: nn.Module, inputs: int | Sequence[int] | None = None) -> Network:
+def read_module(module: nn.Module, inputs: int | Sequence[int] | None = None) -> Graph:
     """``inputs`` is a count or one sample's shape. Only copies of the module are ever run."""
     _check_readable(module)
     with (
@@ -43,7 +45,7 @@ def read_module(module: nn.Module, inputs: int | Sequence[int] | None = None) ->
             modal = nn.modules.dropout._DropoutNd | nn.modules.batchnorm._NormBase
             culprit = next((each for each in training if isinstance(each[1], modal)), training[0])
             raise UnsupportedError(f"{_label(*culprit)}: {TRAINING}")
-    return network
+    return network.graph
 
 
 def _check_readable(module: nn.Module) -> None:
@@ -122,18 +124,18 @@ class _Copy:
             shapes += [(size,) for each in stored if each.ndim == 2 for size in each.shape]
         return list(dict.fromkeys(shapes))
 
-    def read(self, shape: Shape, batched: bool) -> Network:
+    def read(self, shape: Shape, batched: bool) -> Reading:
         return for_any_batch(
             lambda batch: self._trace((batch, *shape), batch) if batched else self._trace(shape, 1)
         )
 
-    def reads_as(self, network: Network, shape: Shape, batched: bool) -> bool:
+    def reads_as(self, network: Reading, shape: Shape, batched: bool) -> bool:
         try:
-            return same_layers(self.read(shape, batched), network)
+            return self.read(shape, batched).same_function(network)
         except InputError:
             return False
 
-    def _trace(self, shape: Shape, batch: int) -> Network:
+    def _trace(self, shape: Shape, batch: int) -> Reading:
         check_size(shape)
         x = torch.zeros(shape, dtype=self.dtype)
         trace = Trace(x, batch)
@@ -161,10 +163,12 @@ class _Copy:
             raise UnsupportedError(
                 "the module's output is not a real function of its input that can be followed"
             )
-        return output.network()
+        return trace.inputs.reading({"0": output})
 
-    def cross_check(self, network: Network, shape: Shape) -> None:
+    def cross_check(self, network: Reading, shape: Shape) -> None:
         """A last guard against whatever tracing cannot see, such as Python's random numbers."""
+        if not is_chain(network.graph):
+            return
         generator = torch.Generator().manual_seed(0)
         epsilon = max(torch.finfo(self.dtype).eps, torch.finfo(torch.float32).eps)
         for scale in _CHECK_SCALES:
@@ -187,11 +191,11 @@ class _Copy:
 
 
 def _with_rounding_allowance(
-    network: Network, x: checks.Floats, epsilon: float
+    network: Reading, x: checks.Floats, epsilon: float
 ) -> tuple[checks.Floats, checks.Floats]:
     """The output, and a generous estimate of how far arithmetic of this precision may stray from it."""
     error = np.zeros_like(x)
-    for layer in network.layers:
+    for layer in layers_of(network.graph):
         rounding = epsilon * (8 + math.sqrt(layer.inputs))
         spread, size = error + rounding * np.abs(x), np.abs(layer.weight)
         error = (spread * size if layer.elementwise else spread @ size.T) + rounding * (

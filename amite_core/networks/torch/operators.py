@@ -5,10 +5,10 @@ from typing import Any
 
 from ...errors import InputError, UnsupportedError
 from ...expansions import activations
-from ..lowering import decomposed
-from ..lowering import operations as ops
+from ..lowering import decomposed, functions, tensors, windows
+from ..lowering import elementwise as ops
 from ..lowering.constants import Constant
-from ..lowering.operations import Value
+from ..lowering.elementwise import Value
 
 # Their results are constants of the model, taken as they come out.
 FACTORIES = frozenset(
@@ -33,7 +33,7 @@ def _times(a: Value | float, factor: float) -> Value:
 
 
 def _activation(activation: activations.Activation) -> Callable[[Value], Value]:
-    return lambda x: ops.data(x).apply(activation)
+    return lambda x: ops.apply(activation, x)
 
 
 def _divide(a: Value, b: Value | float, *, rounding_mode: str | None = None) -> Value:
@@ -43,7 +43,7 @@ def _divide(a: Value, b: Value | float, *, rounding_mode: str | None = None) -> 
 
 
 def _addmm(c: Value, a: Value, b: Value, *, beta: float = 1, alpha: float = 1) -> Value:
-    return ops.gemm(a, b, c, Constant.of(alpha), Constant.of(beta))
+    return tensors.gemm(a, b, c, alpha, beta)
 
 
 def _bmm(a: Value, b: Value) -> Value:
@@ -54,19 +54,19 @@ def _bmm(a: Value, b: Value) -> Value:
             raise UnsupportedError("a stack of different weight matrices is not supported")
         return stack.moved(lambda values: values[0])
 
-    return ops.matmul(matrix(a), matrix(b))
+    return tensors.matmul(matrix(a), matrix(b))
 
 
 def _clamp(x: Value, low: Value | float | None = None, high: Value | float | None = None) -> Value:
-    return ops.clip(x, *(None if limit is None else _value(limit) for limit in (low, high)))
+    return functions.clip(x, *(None if limit is None else _value(limit) for limit in (low, high)))
 
 
 def _softplus(x: Value, beta: float = 1, threshold: float = 20) -> Value:
     decomposed.check_softplus_threshold(threshold)
     if beta == 0:
         raise InputError("beta must not be zero")
-    result = ops.data(_times(x, beta)).apply(activations.softplus)
-    return result if beta == 1 else result.scaled(Constant.of(beta), divides=True)
+    result = ops.apply(activations.softplus, _times(x, beta))
+    return result if beta == 1 else ops.divide(result, Constant.of(beta))
 
 
 def _batch_norm(
@@ -83,7 +83,7 @@ def _batch_norm(
         raise UnsupportedError(
             "it uses the batch's own statistics; only stored running statistics are supported"
         )
-    return ops.batch_norm(x, gain, bias, mean, variance, epsilon)
+    return functions.batch_norm(x, gain, bias, mean, variance, epsilon)
 
 
 def _convolution(
@@ -99,48 +99,50 @@ def _convolution(
 ) -> Value:
     if transposed:
         raise UnsupportedError("a transposed convolution is not supported")
-    return ops.convolution(x, weight, bias, strides, dilations, padded=any(padding), groups=groups)
+    return windows.convolution(
+        x, weight, bias, windows.Window(weight.shape[2:], strides, dilations, padding, padding), groups
+    )
 
 
 OPERATORS: dict[str, Callable[..., Any]] = {
-    "_prelu_kernel": ops.prelu,
+    "_prelu_kernel": functions.prelu,
     "abs": _activation(activations.absolute),
     "add": lambda a, b, alpha=1: ops.add(_value(a), _times(b, alpha)),
     "addmm": _addmm,
     "addmv": _addmm,
     "bmm": _bmm,
-    "cat": lambda parts, dim=0: ops.concatenate(parts, dim),
+    "cat": lambda parts, dim=0: tensors.concatenate(parts, dim),
     "clamp": _clamp,
     "clamp_max": lambda x, high: _clamp(x, None, high),
     "clamp_min": _clamp,
     "convolution": _convolution,
     "div": _divide,
-    "dot": ops.matmul,
-    "erf": ops.erf,
-    "ge": lambda a, b: ops.compare(a, _value(b)),
-    "gelu": ops.gelu,
-    "gt": lambda a, b: ops.compare(a, _value(b)),
+    "dot": tensors.matmul,
+    "erf": _activation(activations.erf),
+    "ge": lambda a, b: ops.Comparison(a, _value(b)),
+    "gelu": functions.gelu,
+    "gt": lambda a, b: ops.Comparison(a, _value(b)),
     "hardtanh": lambda x, low=-1, high=1: _clamp(x, low, high),
-    "le": lambda a, b: ops.compare(_value(b), a),
-    "leaky_relu": lambda x, slope=0.01: ops.data(x).apply(decomposed.leaky(float(slope))),
-    "lt": lambda a, b: ops.compare(_value(b), a),
-    "maximum": ops.maximum,
-    "minimum": ops.minimum,
-    "mm": ops.matmul,
+    "le": lambda a, b: ops.Comparison(_value(b), a),
+    "leaky_relu": lambda x, slope=0.01: ops.apply(decomposed.leaky(float(slope)), x),
+    "lt": lambda a, b: ops.Comparison(_value(b), a),
+    "maximum": functions.maximum,
+    "minimum": functions.minimum,
+    "mm": tensors.matmul,
     "mul": lambda a, b: ops.multiply(_value(a), _value(b)),
-    "mv": ops.matmul,
+    "mv": tensors.matmul,
     "native_batch_norm": _batch_norm,
     "neg": ops.negative,
     "pow": lambda a, b: ops.power(_value(a), _value(b)),
     "reciprocal": lambda x: _divide(Constant.of(1), x),
     "relu": _activation(activations.relu),
-    "rsqrt": lambda x: _divide(Constant.of(1), ops.square_root(x)),
+    "rsqrt": lambda x: _divide(Constant.of(1), ops.apply(activations.sqrt, x)),
     "rsub": lambda a, b, alpha=1: ops.subtract(_value(b), _times(a, alpha)),
     "sigmoid": _activation(activations.sigmoid),
     "silu": _activation(activations.silu),
     "softplus": _softplus,
-    "sqrt": ops.square_root,
+    "sqrt": _activation(activations.sqrt),
     "sub": lambda a, b, alpha=1: ops.subtract(_value(a), _times(b, alpha)),
     "tanh": _activation(activations.tanh),
-    "where": ops.where,
+    "where": tensors.where,
 }

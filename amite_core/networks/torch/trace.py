@@ -15,10 +15,10 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves, tree_map_only
 
 from ...errors import InputError, UnsupportedError
-from ..lowering.constants import STORE_IT, Constant
-from ..lowering.decomposed import Comparison
-from ..lowering.operations import Value
-from ..lowering.signal import Signal, check_size
+from ..lowering.constants import STORE_IT, Constant, check_size
+from ..lowering.elementwise import Comparison, Value
+from ..lowering.reading import Inputs
+from ..lowering.signal import Signal
 from .operators import COPIES, FACTORIES, OPERATORS, UNINITIALISED, VIEWS
 
 _WIDE_FLOATS = {torch.float32: np.float32, torch.float64: np.float64}
@@ -35,7 +35,8 @@ class Trace(TorchDispatchMode):
         # Holding the tensor stops its address from being reused. None marks numbers that cannot be used.
         self._storages: dict[int, tuple[torch.Tensor, Value | None]] = {}
         self._views: dict[int, dict[object, Any]] = {}
-        self._write(x, Signal.start(x.shape, batch))
+        self.inputs = Inputs([x.shape], batch)
+        self._write(x, self.inputs.signals[0])
 
     @classmethod
     def _should_skip_dynamo(cls) -> bool:

@@ -1,0 +1,213 @@
+"""Operations along axes: joining, matrix products and reductions."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.lib.array_utils import normalize_axis_tuple
+from numpy.typing import NDArray
+
+from ...errors import InputError, UnsupportedError
+from .constants import Constant, check_size
+from .elementwise import Comparison, Value, add, by_cases, divide, multiply, times
+from .signal import Index, Signal
+
+Axes = Sequence[int] | None
+
+
+def reshape(a: Value, shape: Sequence[int]) -> Value:
+    return a.moved(lambda values: values.reshape(shape))
+
+
+def expand(a: Value, shape: Sequence[int]) -> Value:
+    check_size(shape)
+    return a.moved(lambda values: np.broadcast_to(values, shape))
+
+
+def transpose(a: Value) -> Value:
+    """Of the last two axes."""
+    return a.transposed if isinstance(a, Constant) and len(a.shape) == 2 else a.moved(np.matrix_transpose)
+
+
+def places(a: Value) -> Index:
+    """A number for each element, to be rearranged and given to ``take``."""
+    return np.arange(math.prod(a.shape)).reshape(a.shape)
+
+
+def take(a: Value, at: Index) -> Value:
+    return a.moved(lambda values: values.ravel()[at]) if at.size else Constant(np.zeros(at.shape, np.int64))
+
+
+def concatenate(parts: Sequence[Value], axis: int) -> Value:
+    parts = [part for part in parts if math.prod(part.shape)] or parts[:1]
+    check_size([sum(math.prod(part.shape) for part in parts)])
+    data = next((part for part in parts if isinstance(part, Signal)), None)
+    if data is None:
+        return Constant.joined([part for part in parts if isinstance(part, Constant)], axis)
+    if len(parts) == 1:
+        return data
+    return Signal.joined(
+        [part if isinstance(part, Signal) else data.beside(part, axis) for part in parts], axis
+    )
+
+
+def stack(parts: Sequence[Value], axis: int) -> Value:
+    return concatenate([part.moved(lambda values: np.expand_dims(values, axis)) for part in parts], axis)
+
+
+def where(condition: Comparison | Value, chosen: Value, otherwise: Value) -> Value:
+    if isinstance(condition, Comparison):
+        return by_cases(condition, chosen, otherwise)
+    if not isinstance(condition, Constant):
+        raise UnsupportedError("a condition must be a constant or a comparison")
+    shape = np.broadcast_shapes(condition.shape, chosen.shape, otherwise.shape)
+    mask = np.broadcast_to(condition.exact != 0, shape)
+    if mask.all() or not mask.any():
+        return expand(chosen if mask.all() else otherwise, shape)
+    both = stack([expand(otherwise, shape), expand(chosen, shape)], -1)
+    return take(both, places(both)[..., 0] + mask)
+
+
+def overwritten(a: Value, at: Index, updates: Value) -> Value:
+    """A copy with the elements at these places replaced."""
+    if len(np.unique(at)) < at.size:
+        raise UnsupportedError("it writes to one element twice; use each index once")
+    origins = np.full(a.shape, -1)
+    origins.ravel()[at] = places(expand(updates, at.shape))
+    written = origins >= 0
+    if isinstance(updates, Signal) and updates.batch > 1:
+        # The places that are not written need stand-ins from their own sample, along the first axis.
+        spare = origins.reshape(updates.batch, -1).max(axis=1).repeat(origins.size // updates.batch)
+        origins = np.where(written, origins, spare.reshape(a.shape))
+    return where(Constant(written), take(expand(updates, at.shape), origins), a)
+
+
+def weighted(a: Value, at: Index, weight: Constant, inside: NDArray[np.bool_] | None = None) -> Value:
+    """rows @ weight, where the rows hold the elements of ``a`` at these places, and zeros unless ``inside``."""
+    inside = np.broadcast_to(True if inside is None else inside, at.shape)
+    if isinstance(a, Signal):
+        return a.weighted(at, inside, weight)
+    return a.moved(lambda values: np.where(inside, values.ravel()[at], 0)) @ weight
+
+
+def matmul(a: Value, b: Value) -> Value:
+    if len(b.shape) == 1:
+        return matmul(a, reshape(b, (-1, 1))).moved(lambda values: values[..., 0])
+    if len(a.shape) == 1:
+        return matmul(reshape(a, (1, -1)), b).moved(lambda values: values[..., 0, :])
+    if a.shape[-1] != b.shape[-2]:
+        if isinstance(a, Constant):
+            a, b = transpose(b), transpose(a)
+        raise InputError(f"weights for {b.shape[-2]} inputs are applied to data of shape {a.shape}")
+    if isinstance(b, Constant):
+        check_size(shape := (*np.broadcast_shapes(a.shape[:-2], b.shape[:-2]), *a.shape[-2:]))
+        return weighted(a, np.broadcast_to(places(a), shape), b)
+    if isinstance(a, Constant):
+        return transpose(matmul(transpose(b), transpose(a)))
+    products = multiply(a.moved(lambda rows: rows[..., None]), b.moved(lambda rows: rows[..., None, :, :]))
+    return total(products, [-2])
+
+
+def gemm(a: Value, b: Value, c: Value | None = None, alpha: float = 1, beta: float = 1) -> Value:
+    """alpha · a b + beta · c."""
+    product = times(matmul(a, b), alpha)
+    return product if c is None or beta == 0 else add(product, times(c, beta))
+
+
+def einsum(equation: str, operands: Sequence[Value]) -> Value:
+    given, arrow, wanted = equation.replace(" ", "").partition("->")
+    ranks = [len(each.shape) - len(term) + 3 for term, each in zip(given.split(","), operands, strict=True)]
+    # Digits name the axes that an ellipsis stands for, counted from the right.
+    spare = [
+        "9876543210"[10 - rank :] * ("..." in term)
+        for term, rank in zip(given.split(","), ranks, strict=True)
+    ]
+    terms = [term.replace("...", digits) for term, digits in zip(given.split(","), spare, strict=True)]
+    if not arrow:
+        wanted = "..." + "".join(sorted(each for each in given if each.isalpha() and given.count(each) == 1))
+    wanted = wanted.replace("...", max(spare, key=len))
+
+    def arranged(value: Value, term: str, order: str) -> Value:
+        grids = np.indices(
+            [value.shape[term.index(each)] if each in term else 1 for each in order], sparse=True
+        )
+        return value.moved(
+            lambda values: values[tuple(grids[order.index(each)] for each in term)].reshape(
+                [grid.size for grid in grids]
+            )
+        )
+
+    result, held = operands[0], terms[0]
+    for position, (operand, term) in enumerate(zip(operands[1:], terms[1:], strict=True), 2):
+        later = wanted + "".join(terms[position:])
+        summed = "".join(dict.fromkeys(each for each in held if each in term and each not in later))
+        own = "".join(dict.fromkeys(each for each in term if each not in held))
+        outer = "".join(dict.fromkeys(each for each in held if each not in summed))
+        left, right = arranged(result, held, outer + summed), arranged(operand, term, outer + summed + own)
+        shape = (
+            *np.broadcast_shapes(left.shape, right.shape[: len(left.shape)])[: len(outer)],
+            *right.shape[len(left.shape) :],
+        )
+        length = math.prod(left.shape[len(outer) :])
+        left, right = (
+            reshape(left, (*left.shape[: len(outer)], 1, length)),
+            reshape(right, (*right.shape[: len(outer)], length, -1)),
+        )
+        result, held = reshape(matmul(left, right), shape), outer + own
+    rest = "".join(dict.fromkeys(each for each in held if each not in wanted))
+    return total(arranged(result, held, wanted + rest), range(len(wanted), len(wanted + rest)))
+
+
+def reduced(a: Value, axes: Axes, keep: bool, reduce_rows: Callable[[Value], Value]) -> Value:
+    """Reduce these axes (None for all), given a function from (rows, length) to (rows, 1)."""
+    rank = len(a.shape)
+    chosen = tuple(range(rank)) if axes is None else normalize_axis_tuple(tuple(axes), rank)
+    length = math.prod(a.shape[axis] for axis in chosen)
+    rows = a.moved(lambda values: np.moveaxis(values, chosen, range(-len(chosen), 0)).reshape(-1, length))
+    shape = [1 if axis in chosen else size for axis, size in enumerate(a.shape) if keep or axis not in chosen]
+    return reshape(reduce_rows(rows) if length > 1 else rows, shape)
+
+
+def total(a: Value, axes: Axes, keep: bool = False) -> Value:
+    return reduced(a, axes, keep, lambda rows: matmul(rows, Constant(np.ones((rows.shape[1], 1)))))
+
+
+def mean(a: Value, axes: Axes, keep: bool = False) -> Value:
+    sums = total(a, axes, keep)
+    return divide(sums, Constant.of(math.prod(a.shape) // math.prod(sums.shape)))
+
+
+def folded(combine: Callable[[Value, Value], Value], a: Value, axes: Axes, keep: bool = False) -> Value:
+    """Reduce with an associative function, in a balanced tree."""
+
+    def columns(rows: Value, *cut: Any) -> Value:
+        return take(rows, places(rows)[:, slice(*cut)])
+
+    def fold(rows: Value) -> Value:
+        while half := rows.shape[1] // 2:
+            pairs = combine(columns(rows, half), columns(rows, half, 2 * half))
+            rows = concatenate([pairs, columns(rows, 2 * half, None)], 1)
+        return rows
+
+    return reduced(a, axes, keep, fold)
+
+
+def cumulative_sum(a: Value, axis: int, *, exclusive: bool = False, reverse: bool = False) -> Value:
+    check_size([length := a.shape[axis], length])
+    steps = np.triu(np.ones((length, length)), int(exclusive))
+    rows = a.moved(lambda values: np.moveaxis(values, axis, -1))
+    return matmul(rows, Constant(steps.T if reverse else steps)).moved(
+        lambda values: np.moveaxis(values, -1, axis)
+    )
+
+
+def pad(a: Value, widths: Sequence[tuple[int, int]], mode: str, fill: Value) -> Value:
+    """``widths`` has the numbers added before and after each axis; a negative one crops."""
+    check_size([size + before + after for size, (before, after) in zip(a.shape, widths, strict=True)])
+    cuts = tuple(slice(max(-before, 0), after if after < 0 else None) for before, after in widths)
+    at, added = places(a)[cuts], np.maximum(widths, 0)
+    if mode != "constant":
+        return take(a, np.pad(at, added, mode))  # type: ignore[call-overload]
+    inside = Constant(np.pad(np.ones(at.shape, bool), added))
+    return where(inside, take(a, np.pad(at, added, "edge")), reshape(fill, ()))

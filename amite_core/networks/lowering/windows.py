@@ -1,0 +1,97 @@
+"""Convolution and pooling, on tensors shaped (batch, channels, *space)."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...errors import InputError
+from . import tensors
+from .constants import Constant, check_size
+from .elementwise import Value, add, divide, fixed
+from .functions import by_channel, maximum
+from .signal import Index
+
+
+@dataclass(frozen=True)
+class Window:
+    """One entry per axis of space. With ``ceil``, a last window may hang over the padding's end."""
+
+    kernel: Sequence[int]
+    strides: Sequence[int]
+    dilations: Sequence[int]
+    before: Sequence[int]
+    after: Sequence[int]
+    ceil: bool = False
+
+    def over(self, a: Value) -> tuple[Index, NDArray[np.bool_], NDArray[np.bool_]]:
+        """The places that are read, (batch, channels, *positions, kernel), and two masks for their last axes.
+
+        The masks say which places are inside the tensor, and which are inside its padding too.
+        """
+        rank, coordinates, inside, padded = len(self.kernel), [], np.array(True), np.array(True)
+        axes = zip(
+            a.shape[2:], self.kernel, self.strides, self.dilations, self.before, self.after, strict=True
+        )
+        for axis, (size, length, stride, dilation, before, after) in enumerate(axes):
+            room = size + before + after - dilation * (length - 1) - 1
+            if min(length, stride, dilation) < 1 or min(before, after, room + self.ceil * (stride - 1)) < 0:
+                raise InputError(
+                    f"a {tuple(self.kernel)} kernel with its steps does not fit a shape {a.shape}"
+                )
+            count = room // stride + 1
+            count += bool(self.ceil and room % stride and count * stride < size + before)
+            check_size([*a.shape[:2], inside.size, count, length])
+            at = np.arange(count)[:, None] * stride + np.arange(length) * dilation - before
+            at = np.expand_dims(at, [each for each in range(2 * rank) if each % rank != axis])
+            coordinates.append(at.clip(0, size - 1))
+            inside, padded = inside & (at >= 0) & (at < size), padded & (at < size + after)
+        shape = (*inside.shape[:rank], -1)
+        read = tensors.places(a)[(..., *coordinates)]
+        return read.reshape(*a.shape[:2], *shape), inside.reshape(shape), padded.reshape(shape)
+
+
+def convolution(a: Value, weight: Value, bias: Value | None, window: Window, groups: int) -> Value:
+    kernel, (batch, channels) = fixed(weight), a.shape[:2]
+    if channels != kernel.shape[1] * groups:
+        raise InputError(f"weights for {kernel.shape[1] * groups} channels are applied to a shape {a.shape}")
+    read, inside, _ = window.over(a)
+    space, length = inside.shape[:-1], math.prod(kernel.shape[1:])
+    rows, mask = (
+        each.reshape(batch, groups, channels // groups, math.prod(space), -1)
+        .swapaxes(2, 3)
+        .reshape(batch, groups, -1, length)
+        for each in np.broadcast_arrays(read, inside)
+    )
+    stack = kernel.moved(lambda values: values.reshape(groups, -1, length).swapaxes(1, 2))
+    result = tensors.reshape(tensors.transpose(tensors.weighted(a, rows, stack, mask)), (batch, -1, *space))
+    return result if bias is None else add(result, by_channel(bias, result))
+
+
+def average_pool(a: Value, window: Window, *, count_padding: bool) -> Value:
+    read, inside, padded = window.over(a)
+    sums = tensors.weighted(a, read, Constant(np.ones((read.shape[-1], 1))), inside)
+    counts = (padded if count_padding else inside).sum(axis=-1)
+    return divide(tensors.reshape(sums, read.shape[:-1]), Constant(counts))
+
+
+def max_pool(a: Value, window: Window) -> Value:
+    read, inside, _ = window.over(a)
+    if not inside.any(axis=-1).all():
+        raise InputError("a window lies wholly in the padding; use less padding")
+    # Reading an element of the window twice leaves its maximum as it is.
+    stand_in = np.where(inside, read, -1).max(axis=-1, keepdims=True)
+    return tensors.folded(maximum, tensors.take(a, np.where(inside, read, stand_in)), [-1])
+
+
+def adaptive_average_pool(a: Value, sizes: Sequence[int]) -> Value:
+    counts = np.array(1)
+    for size in sizes:  # Each turn pools the first axis of space and makes it the last.
+        a = a.moved(lambda values: np.moveaxis(values, -len(sizes), -1))
+        check_size([length := a.shape[-1], size])
+        at, bins = np.ogrid[:length, :size]
+        members = (at >= bins * length // size) & (at * size < (bins + 1) * length)
+        a, counts = tensors.matmul(a, Constant(members)), np.multiply.outer(counts, members.sum(axis=0))
+    return divide(a, Constant(counts))
