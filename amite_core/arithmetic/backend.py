@@ -72,14 +72,21 @@ def _cuda() -> Backend:
         import cupy
     except ImportError:
         raise UnsupportedError(
-            "device=cuda needs CuPy: install the 'cuda' extra (pip install '.[cuda]'), or use device=cpu"
+            "device=cuda needs CuPy: install the extra for your version of CUDA "
+            "(pip install '.[cuda13]' or '.[cuda12]'), or use device=cpu"
         ) from None
     try:
-        available = cupy.cuda.is_available()
-    except RuntimeError:  # CuPy raises when the driver is missing or too old.
-        available = False
-    if not available:
-        raise UnsupportedError("device=cuda found no CUDA device or driver; use device=cpu")
+        # A device can be there while the compiler or cuBLAS is missing, or is for another version of CUDA.
+        ones = cupy.ones((2, 2), dtype=cupy.float64)
+        total = float(((ones + ones) @ ones).sum())
+    except Exception as error:  # CuPy's errors share no base class.
+        cause = " ".join(str(error).split())[:200] or type(error).__name__
+        raise UnsupportedError(
+            f"device=cuda cannot run a kernel ({cause}); check the driver, and that the extra "
+            "(cuda12 or cuda13) matches your version of CUDA, or use device=cpu"
+        ) from None
+    if total != 16:
+        raise UnsupportedError(f"the CUDA device computed {total} in place of 16; use device=cpu")
     from array_api_compat import cupy as namespace
 
     return Backend(namespace)
