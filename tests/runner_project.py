@@ -1,16 +1,24 @@
 """A throwaway project with one tiny study, and ways to run ``amite`` in it as a user would."""
 
+import ast
 import json
 import os
+import signal
 import subprocess
 import sys
 import time
+from contextlib import contextmanager, suppress
 from pathlib import Path
-
-import nbformat
 
 ROOT = Path(__file__).resolve().parents[1]
 AMITE = [sys.executable, "-m", "amite_core"]
+# Overrides that take the real studies below size=quick.
+SMALLER = {
+    "expansions": ["compared_activations=[tanh]", "points=21"],
+    "equivalence": ["inputs=[2]", "hidden=[5]"],
+    "range_deep": ["hidden=[5]", "widths=[0.1,0.5]"],
+    "range_wide": ["hidden=[30]", "draws=1"],
+}
 
 STUDY = """# @package _global_
 notebook: toy
@@ -34,7 +42,7 @@ shard = 0
 shards = 1
 runs_from = None"""
 # It logs each start, and fails or waits on request after writing half of its files.
-BODY = """import json, os, random, sys, time
+BODY = """import json, os, random, sys, time, warnings
 from pathlib import Path
 from tqdm.auto import tqdm
 from amite_core.errors import InputError
@@ -52,7 +60,12 @@ if label == "crash" or Path(f"crash-{shard}").exists():
     1 / 0
 if label == "die":
     os._exit(1)
-seen = {"python": sys.executable, "threads": os.environ.get("OMP_NUM_THREADS"), "widths": widths}
+if label == "untidy":
+    import ipywidgets
+    warnings.warn("a warning to keep")
+    print("wrote", folder / "runs.csv", "from", Path.cwd())
+    display(ipywidgets.IntSlider())
+seen = {"bench": os.environ.get("BENCH"), "python": sys.executable, "threads": os.environ.get("OMP_NUM_THREADS"), "widths": widths}
 (folder / "metrics.json").write_text(json.dumps({"headline": {"total": scale * count}, **seen}))"""
 
 
@@ -60,11 +73,33 @@ def make_project(folder):
     (folder / "conf" / "study").mkdir(parents=True)
     (folder / "conf" / "study" / "toy.yaml").write_text(STUDY)
     (folder / "notebooks").mkdir()
-    cells = [nbformat.v4.new_code_cell(PARAMETERS, metadata={"tags": ["parameters"]})]
-    notebook = nbformat.v4.new_notebook(cells=[*cells, nbformat.v4.new_code_cell(BODY)])
-    notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3", "language": "python"}
-    nbformat.write(notebook, folder / "notebooks" / "toy.ipynb")
+    empty = {"cell_type": "code", "execution_count": None, "outputs": []}
+    cells = [
+        empty | {"id": "a", "source": PARAMETERS, "metadata": {"tags": ["parameters"]}},
+        empty | {"id": "b", "source": BODY, "metadata": {}},
+    ]
+    kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
+    notebook = {"cells": cells, "metadata": {"kernelspec": kernel}, "nbformat": 4, "nbformat_minor": 5}
+    (folder / "notebooks" / "toy.ipynb").write_text(json.dumps(notebook))
     return folder
+
+
+def run_cells(notebook, parameters):
+    """Execute a notebook in this process, and return its names. A cell's last value is shown as HTML."""
+    import matplotlib as mpl
+
+    names = {"__name__": "__main__"}
+    with mpl.rc_context():
+        for cell in read_json(notebook)["cells"]:
+            code = ast.parse("".join(cell["source"]) if cell["cell_type"] == "code" else "")
+            last = code.body.pop().value if code.body and isinstance(code.body[-1], ast.Expr) else None
+            exec(compile(code, notebook.name, "exec"), names)
+            if last:
+                value = eval(compile(ast.Expression(last), notebook.name, "eval"), names)
+                getattr(value, "_repr_html_", value.__repr__)()
+            if "parameters" in cell["metadata"].get("tags", ()):
+                names |= parameters
+    return names
 
 
 def amite(folder, *words, **environment):
@@ -73,11 +108,18 @@ def amite(folder, *words, **environment):
     )
 
 
+@contextmanager
 def start(folder, *words):
-    """Start ``amite`` in a process group of its own, as a shell does."""
-    return subprocess.Popen(
+    """Start ``amite`` in a process group of its own, as a shell does. A failed test does not wait for it."""
+    with subprocess.Popen(
         [*AMITE, *words], cwd=folder, stderr=subprocess.PIPE, text=True, start_new_session=True
-    )
+    ) as process:
+        try:
+            yield process
+        finally:
+            if process.poll() is None:
+                with suppress(ProcessLookupError):
+                    os.killpg(process.pid, signal.SIGKILL)
 
 
 def starts(folder):
@@ -97,4 +139,4 @@ def contents(folder):
 
 
 def read_json(path):
-    return json.loads(path.read_text())
+    return json.loads(path.read_text("utf-8"))

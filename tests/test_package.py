@@ -1,7 +1,6 @@
 """The wheel, ``amite init``, and the files that describe the package."""
 
 import os
-import site
 import subprocess
 import sys
 import sysconfig
@@ -12,7 +11,7 @@ from pathlib import Path
 import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
-from runner_project import ROOT, contents
+from runner_project import ROOT, SMALLER, contents
 
 from amite_core import __version__
 from amite_core.cli import main
@@ -32,6 +31,10 @@ def call(*command, folder):
     return done.stdout
 
 
+def sources(folder):
+    return {path: data for path, data in contents(folder).items() if path.suffix != ".pyc"}
+
+
 def test_the_wheel_runs_a_study_and_prefers_edited_copies(tmp_path):
     prefix, work = tmp_path / "environment", tmp_path / "work"
     python, amite = prefix / "bin" / "python", prefix / "bin" / "amite"
@@ -48,17 +51,20 @@ def test_the_wheel_runs_a_study_and_prefers_edited_copies(tmp_path):
         "install",
         "--no-deps",
         "--no-index",
+        "--no-compile",
         wheel,
         folder=work,
     )
     # Borrow the libraries of this environment. Its own .pth files, and so the checkout, are not followed.
     packages = Path(sysconfig.get_path("purelib", "venv", {"base": str(prefix)}))
-    (packages / "borrowed.pth").write_text("\n".join(site.getsitepackages()))
+    (packages / "borrowed.pth").write_text(
+        "\n".join(path for path in sys.path if path.endswith("site-packages"))
+    )
     assert call(python, "-c", "import amite_core; print(amite_core.__file__)", folder=work).startswith(
         str(packages)
     )
     assert (packages / "amite_core" / "py.typed").exists()
-    installed = contents(prefix)
+    installed = sources(prefix)
 
     assert call(amite, "--version", folder=work).split() == ["amite-core", __version__]
     call(amite, "init", "copy", folder=work)
@@ -72,12 +78,13 @@ def test_the_wheel_runs_a_study_and_prefers_edited_copies(tmp_path):
     config["quick"]["M"] = 3
     study.write_text("# @package _global_\n" + yaml.safe_dump(config))
     (work / "copy" / "notebooks" / "expansions.ipynb").unlink()
-    call(amite, "run", "study=expansions", "size=quick", folder=work / "copy")
+    call(amite, "run", "study=expansions", "size=quick", *SMALLER["expansions"], folder=work / "copy")
 
     result = work / "copy" / "results" / "expansions"
     assert yaml.safe_load((result / "config.yaml").read_text())["M"] == 3
     assert list(result.glob("*.png"))
-    assert contents(prefix) == installed
+    assert '"image/png"' in (result / "expansions.ipynb").read_text("utf-8")
+    assert sources(prefix) == installed
 
 
 def test_init_never_overwrites(tmp_path, capsys):

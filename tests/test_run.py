@@ -1,5 +1,7 @@
 """Single runs of a toy study: what they write, what they refuse and what survives them."""
 
+import base64
+import io
 import os
 import signal
 import sys
@@ -10,12 +12,14 @@ import numpy as np
 import psutil
 import pytest
 import yaml
+from PIL import Image
 from runner_project import ROOT, amite, contents, make_project, read_json, start, starts, wait_until
 
 from amite_core.cli import main
 from amite_core.studies.runner import provenance
-from amite_core.studies.runner.config import Request
 from amite_core.studies.runner.folder import ResultFolder
+from amite_core.studies.runner.request import Request
+from amite_core.studies.tidy import tidy
 
 
 @pytest.fixture
@@ -33,9 +37,11 @@ def test_a_run_writes_its_folder_and_records_how(project, tmp_path):
     impostor.mkdir(parents=True)
     (impostor / "kernel.json").write_text('{"argv": ["false"], "display_name": "x", "language": "python"}')
 
-    done = amite(
-        project, "run", "study=toy", "seed=5", "widths=[4,5]", JUPYTER_PATH=str(tmp_path / "jupyter")
-    )
+    long_folder = tmp_path / ("t" * 95)
+    long_folder.mkdir()
+    words = ["study=toy", "seed=5", "widths=[4,5]", "label=untidy", "+hydra.job.env_set.BENCH=7"]
+
+    done = amite(project, "run", *words, JUPYTER_PATH=str(tmp_path / "jupyter"), TMPDIR=str(long_folder))
 
     assert done.returncode == 0, done.stderr
     assert "toy runs: 100%" in done.stderr
@@ -49,7 +55,7 @@ def test_a_run_writes_its_folder_and_records_how(project, tmp_path):
     }
     assert names(project) == {"conf", "notebooks", "results", "started.log"}
     seen = read_json(folder / "metrics.json")
-    assert (seen["widths"], seen["python"]) == ([4, 5], sys.executable)
+    assert (seen["widths"], seen["python"], seen["bench"]) == ([4, 5], sys.executable, "7")
     config = yaml.safe_load((folder / "config.yaml").read_text())
     assert (config["study"], config["seed"], config["count"]) == ("toy", 5, 7)
     record = read_json(folder / "provenance.json")
@@ -57,6 +63,28 @@ def test_a_run_writes_its_folder_and_records_how(project, tmp_path):
     assert record["versions"]["numpy"] == np.__version__
     assert (record["commit"] is not None) == (ROOT / ".git").exists()
     assert str(tmp_path) not in (folder / "provenance.json").read_text()
+    executed = nbformat.read(folder / "toy.ipynb", 4)
+    nbformat.validate(executed)
+    assert "seed = 5" in executed.cells[1].source
+    shown = [output.get("text") for output in executed.cells[2].outputs]
+    assert "wrote output_dir/runs.csv from .\n" in shown
+    assert any(text.startswith("UserWarning: a warning to keep") for text in shown if text)
+    for noise in (str(tmp_path), "/tmp", "draft-", "papermill", "iopub", "it/s", "jupyter.widget"):
+        assert noise not in (folder / "toy.ipynb").read_text()
+
+
+def test_a_kept_figure_is_smaller_and_looks_the_same(tmp_path):
+    def pixels(encoded):
+        return np.asarray(Image.open(io.BytesIO(base64.b64decode(encoded))).convert("RGB"), dtype=float)
+
+    before = base64.b64encode((ROOT / "results" / "range_deep" / "methods.png").read_bytes()).decode()
+    output = nbformat.v4.new_output("display_data", {"image/png": before})
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(outputs=[output])])
+    nbformat.write(notebook, tmp_path / "a.ipynb")
+    tidy(tmp_path / "a.ipynb", {})
+    after = nbformat.read(tmp_path / "a.ipynb", 4).cells[0].outputs[0].data["image/png"]
+    assert len(after) < len(before) / 2
+    assert np.abs(pixels(after) - pixels(before)).mean() < 0.5
 
 
 @pytest.mark.parametrize(
@@ -94,6 +122,10 @@ def test_quick_values_replace_full_ones_unless_the_key_is_given(project, words, 
         ("-m study=toy output=results/toy", "may not write into the results"),
         ("-m study=toy hydra.sweep.dir=sweeps/../results", "may not write into the results"),
         ("-m study=toy output=a,b", "cannot be swept"),
+        ("-m study=toy +hydra.sweeper.params.scael='1,2'", "did you mean 'scale'"),
+        ("-m study=toy +hydra.sweeper.params.seed='range(5000)'", "more than 1000 points"),
+        ("-m study=toy shards=2 hydra.sweep.subdir=x", "leave hydra.sweep.subdir unset"),
+        ("study=toy hydra.job.env_copy=[NO_SUCH_NAME]", "'NO_SUCH_NAME', which is not in the environment"),
         ("-m study=toy seed=range(0)", "no points"),
         ("-m study=toy seed=range(1000000000)", "more than 1000 points"),
         pytest.param(

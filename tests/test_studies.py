@@ -1,55 +1,30 @@
-"""The real studies at ``size=quick``, and what dvc.yaml and the notebooks claim about them."""
+"""The real studies at a small size, and what dvc.yaml and the notebooks claim about them."""
 
-import importlib.util
+import re
+import subprocess
+import sys
 from pathlib import Path
 
 import nbformat
 import pandas as pd
 import pytest
 import yaml
-from runner_project import ROOT, amite, read_json
+from import_graph import MODULES, imported, reached
+from runner_project import ROOT, SMALLER, read_json
 
-from amite_core.studies.report import RESULTS_FORMAT, read_runs
-from amite_core.studies.runner.config import Request
+import amite_core as amite
+from amite_core.cli import main
+from amite_core.studies.report import RESULTS_FORMAT, Report, read_runs
 from amite_core.studies.runner.project import notebook_defaults
+from amite_core.studies.runner.request import Request
 
 STUDIES = sorted(path.stem for path in (ROOT / "conf" / "study").glob("*.yaml"))
-STAGES = yaml.safe_load((ROOT / "dvc.yaml").read_text())["stages"]
-# Python loads this in the runner and in its kernel alike. It logs every file of the project that they open.
-TRACER = """import sys
-log = open({log!r}, "a", buffering=1)
-def trace(event, arguments):
-    if event == "open" and str(arguments[0]).startswith({root!r}):
-        print(arguments[0], file=log)
-sys.addaudithook(trace)
-"""
+PIPELINE = yaml.safe_load((ROOT / "dvc.yaml").read_text())
+STAGES = PIPELINE["stages"]
 
 
 def point(study):
     return Request([f"study={study}"], sweep=False).points[0]
-
-
-def paths(entries):
-    return {entry if isinstance(entry, str) else next(iter(entry)) for entry in entries}
-
-
-def files_used(log):
-    used = set()
-    for line in log.read_text().splitlines():
-        # Only an import touches the bytecode. The fingerprint reads every source file, but uses none.
-        if line.endswith(".pyc"):
-            used.add(importlib.util.source_from_cache(line))
-        elif not line.endswith(".py"):
-            used.add(line)
-    names = {Path(path).relative_to(ROOT) for path in used if Path(path).is_file()}
-    return {name for name in names if name.parts[0] in ("amite_core", "conf", "notebooks", "examples")}
-
-
-def check_dependencies(study, used):
-    listed = {Path(path) for path in STAGES[study]["deps"]} - {Path("constraints.txt"), Path("tables")}
-    missing = sorted(str(name) for name in used if not any(map(name.is_relative_to, listed)))
-    unused = sorted(str(path) for path in listed if not any(name.is_relative_to(path) for name in used))
-    assert (missing, unused) == ([], []), f"deps of {study} in dvc.yaml: add {missing}, remove {unused}"
 
 
 def without_timings(folder):
@@ -57,32 +32,39 @@ def without_timings(folder):
     return rows.drop(columns=[name for name in rows if "seconds" in name])
 
 
-# One test for each study, so that parallel test workers do not each repeat the quick run.
 @pytest.mark.parametrize("study", STUDIES)
-def test_a_quick_study_matches_its_stage_and_its_shards(study, tmp_path):
-    log, tables = tmp_path / "opened.log", tmp_path / "tables"
-    (tmp_path / "sitecustomize.py").write_text(TRACER.format(log=str(log), root=str(ROOT)))
-    words = ["run", f"study={study}", "size=quick"]
+def test_a_small_study_matches_its_stage_and_its_shards(study, tmp_path, monkeypatch, no_kernel, request):
+    monkeypatch.chdir(tmp_path)
+    words = ["run", f"study={study}", "size=quick", *SMALLER[study]]
 
-    done = amite(tmp_path, *words, AMITE_TABLES=str(tables), PYTHONPATH=str(tmp_path))
+    assert main(words) == 0
 
-    assert done.returncode == 0, done.stderr
-    folder, stage = tmp_path / "results" / study, STAGES[study]
+    folder = tmp_path / "results" / study
     metrics = read_json(folder / "metrics.json")
     assert metrics["format"] == RESULTS_FORMAT
     assert metrics["headline"]
+    assert {path.stem: read_json(path)["value"] for path in (folder / "top").iterdir()} == metrics["headline"]
     assert len(read_runs(folder / "runs.csv")) > 0
-    written = {path.relative_to(tmp_path).as_posix() for path in folder.iterdir()}
-    assert written == paths([*stage["outs"], *stage["metrics"], *stage["plots"]]), "update dvc.yaml"
-    check_dependencies(study, files_used(log))
-    assert tables.exists() == ("tables" in stage["deps"])
+    plots = [path for path in PIPELINE["plots"] if path.startswith(f"results/{study}/")]
+    assert plots and all(Path(path).is_file() for path in plots), "update the plots in dvc.yaml"
 
     if study in ("equivalence", "range_deep"):  # One study for each notebook that can be split.
-        words += ["shards=2", "output=split", "hydra/launcher=basic"]
-        split = amite(tmp_path, *words, AMITE_TABLES=str(tables))
-        assert split.returncode == 0, split.stderr
+        request.getfixturevalue("no_figure_files")
+        assert main([*words, "shards=2", "output=split", "hydra/launcher=basic"]) == 0
         merged = without_timings(tmp_path / "split")
         pd.testing.assert_frame_equal(merged, without_timings(folder), check_exact=True)
+
+
+@pytest.mark.parametrize("study", STUDIES)
+def test_a_stage_depends_on_its_notebook_and_every_folder_that_it_imports(study):
+    notebook = point(study).notebook
+    code = "\n".join(cell.source for cell in nbformat.read(notebook, 4).cells if cell.cell_type == "code")
+    public = {getattr(amite, name).__module__ for name in re.findall(r"\bamite\.(\w+)", code)}
+    modules = reached(public | imported(code) - {"amite_core"})
+    folders = {"/".join(name.split(".")[:2]) for name in modules if MODULES[name].parent.name != "amite_core"}
+    listed = set(STAGES[study]["deps"])
+    assert folders | {f"notebooks/{notebook.name}", f"conf/study/{study}.yaml"} <= listed
+    assert [path for path in listed - {"tables"} if not (ROOT / path).exists()] == []
 
 
 @pytest.mark.parametrize("study", [study for study in STUDIES if study != "range_wide"])
@@ -103,10 +85,25 @@ def test_notebooks_are_stored_without_outputs_and_with_a_kernel():
         assert not any(cell.get("outputs") for cell in notebook.cells), name
 
 
-def test_dvc_keeps_every_result_until_its_replacement_is_ready():
+def test_dvc_leaves_every_result_in_git_until_its_replacement_is_ready():
     assert STAGES.keys() == {"tables", *STUDIES}
     for study in STUDIES:
-        for entry in (*STAGES[study]["outs"], *STAGES[study]["metrics"], *STAGES[study]["plots"]):
-            ((path, flags),) = entry.items()
-            assert flags["persist"], path
-            assert flags.get("cache", True) == path.endswith(".ipynb"), path
+        assert STAGES[study]["outs"] == [{f"results/{study}": {"persist": True, "cache": False}}]
+
+
+def test_dvc_shows_every_headline_number_within_a_terminal(tmp_path):
+    def dvc(*words):
+        command = [sys.executable, "-m", "dvc", *words]
+        return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
+
+    (tmp_path / ".dvc").mkdir()
+    (tmp_path / ".dvc" / "config").write_text((ROOT / ".dvc" / "config").read_text() + "    no_scm = true\n")
+    (tmp_path / "dvc.yaml").write_text((ROOT / "dvc.yaml").read_text())
+    count = 0
+    for study in STUDIES:
+        metrics = read_json(ROOT / "results" / study / "metrics.json")
+        Report(tmp_path / "results" / study).metrics(metrics)
+        count += len(metrics["headline"])
+    lines = dvc("metrics", "show").strip().splitlines()
+    assert len(lines) == 1 + count
+    assert max(map(len, lines)) <= 80

@@ -4,14 +4,14 @@ import argparse
 import sys
 from pathlib import Path
 
-from ..studies.runner import launch
-from ..studies.runner.config import Request
-from ..studies.runner.folder import ResultFolder
-from ..studies.runner.job import Failure, Job, shown
-from ..studies.runner.sweep import sweep_folder, sweep_jobs
+from ..studies.runner import hydra_app
+from ..studies.runner.folder import shown
+from ..studies.runner.job import Outcome
+from ..studies.runner.launch import launch
+from ..studies.runner.request import Request
 from . import BAD_INPUT, DONE, Parser
 
-FAILED = 1
+NOTEBOOK_FAILED = 1
 EXAMPLES = """examples:
   amite run study=equivalence protocol=text
   amite run study=range_deep size=quick output=trial
@@ -24,12 +24,13 @@ The keys are in conf/, which `amite init` copies out. Exit code 1 means that a n
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog, parser.formatter_class = EXAMPLES, argparse.RawDescriptionHelpFormatter
-    parser.usage = "amite run [-h] [-m] [KEY=VALUE ...]"
+    parser.usage = "amite run [-h] [-m] [--cfg {job,hydra,all}] [KEY=VALUE ...]"
     _add_arguments(parser, argparse.REMAINDER)
 
 
 def _add_arguments(parser: argparse.ArgumentParser, overrides: str) -> None:
     parser.add_argument("-m", "--multirun", action="store_true", help="sweep over comma-separated values")
+    parser.add_argument("--cfg", choices=("job", "hydra", "all"), help="show the config instead of running")
     parser.add_argument("overrides", nargs=overrides, metavar="KEY=VALUE", help="Hydra overrides")
 
 
@@ -38,40 +39,30 @@ def run(arguments: argparse.Namespace) -> int:
     parser = Parser(prog="amite run", epilog=EXAMPLES, formatter_class=argparse.RawDescriptionHelpFormatter)
     _add_arguments(parser, "*")
     rest = parser.parse_intermixed_args(arguments.overrides)
-    sweep = arguments.multirun or rest.multirun
-    request = Request(rest.overrides, sweep)
-    launch.check(request)
-    failures = _sweep(request) if sweep else _single(request)
-    for name, failure in failures.items():
-        print(f"amite: error: {name}: {failure.message}", file=sys.stderr)
+    if shown_part := arguments.cfg or rest.cfg:
+        hydra_app.main(print, [*rest.overrides, "--cfg", shown_part])
+        return DONE
+    request = Request(rest.overrides, arguments.multirun or rest.multirun)
+    if not request.sweep and request.hydra.sweeper.get("params"):
+        print("amite: running one point; add -m to sweep hydra.sweeper.params", file=sys.stderr)
+    outcomes = launch(request)
+    failures = [outcome for outcome in outcomes if outcome.error]
+    if request.sweep:
+        _summarise(request, [outcome for outcome in outcomes if Path(outcome.folder) != request.folder])
+    elif not failures:
+        print(f"wrote {shown(request.folder)}")
+    for failure in failures:
+        print(f"amite: error: {Path(failure.folder).name}: {failure.error}", file=sys.stderr)
     if not failures:
         return DONE
-    return BAD_INPUT if all(failure.bad_input for failure in failures.values()) else FAILED
+    return BAD_INPUT if all(failure.status == "refused" for failure in failures) else NOTEBOOK_FAILED
 
 
-def _single(request: Request) -> dict[str, Failure]:
-    (point,) = request.points
-    default = Path("results", point.study)
-    folder = ResultFolder((request.output or default).resolve())
-    if folder.path != default.resolve():
-        folder.check_replaceable()
-    job = Job(point.study, point, folder, resume=False)
-    if job.shards or launch.is_queued(request):
-        failures = launch.complete(request, [job], folder.work)
-    else:
-        failures = {job.name: failure} if (failure := job.attempt()) else {}
-    if not failures:
-        print(f"wrote {shown(folder.path)}")
-    return failures
-
-
-def _sweep(request: Request) -> dict[str, Failure]:
-    folder = sweep_folder(request)
-    jobs = sweep_jobs(request, folder)
-    failures = launch.complete(request, jobs, folder)
-
+def _summarise(request: Request, points: list[Outcome]) -> None:
     from ..studies.runner.summary import summarise
 
-    print(summarise(folder, jobs, request.swept, failures))
-    print(f"wrote {shown(folder / 'summary.csv')}, .png and .pdf", flush=True)
-    return failures
+    if reused := sum(point.status == "already finished" for point in points):
+        print(f"{reused} of {len(points)} already finished", file=sys.stderr)
+    if points:
+        print(summarise(request.folder, points, request.swept))
+        print(f"wrote {shown(request.folder / 'summary.csv')}, .png and .pdf", flush=True)

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import matplotlib as mpl
 import pandas as pd
@@ -36,6 +37,9 @@ class Report:
 
     def metrics(self, values: dict[str, Any]) -> None:
         write_text(self.folder / "metrics.json", to_json({"format": RESULTS_FORMAT, **values}))
+        # `dvc metrics show` gives each file a row and each name a column, so these fit a terminal.
+        for name, value in values.get("headline", {}).items():
+            write_text(self.folder / "top" / f"{quote(name, safe='')}.json", to_json({"value": value}))
 
 
 def read_runs(path: str | Path) -> pd.DataFrame:

@@ -1,10 +1,11 @@
 """A result folder, which is replaced whole or not at all."""
 
 import json
+import os
 import shutil
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -32,6 +33,9 @@ class ResultFolder:
     @property
     def failed_notebook(self) -> Path:
         return self.path.with_name(f"{self.path.name}.failed.ipynb")
+
+    def shard(self, index: int, count: int) -> "ResultFolder":
+        return ResultFolder(self.work / "shards" / f"{index}-of-{count}")
 
     def record(self) -> dict[str, Any]:
         """The provenance record, or nothing if it is missing, damaged or of another format."""
@@ -92,8 +96,14 @@ class ResultFolder:
         shutil.copytree(self.path, draft, symlinks=True, ignore=superseded, dirs_exist_ok=True)
 
     def _clear_up(self) -> None:
+        with suppress(OSError):
+            self.path.rmdir()  # Hydra makes a job's folder before there is anything to put in it.
         previous = self.work / "previous"
         if previous.exists() and not self.path.exists():  # Stopped between the two renames.
             previous.rename(self.path)
         for leftover in (previous, *self.work.glob("draft-*")):
             shutil.rmtree(leftover, ignore_errors=True)
+
+
+def shown(path: Path) -> str:
+    return os.path.relpath(path) if path.is_relative_to(Path.cwd()) else str(path)

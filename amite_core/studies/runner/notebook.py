@@ -7,19 +7,13 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-import papermill
-from jupyter_client.kernelspec import KernelSpecManager
-from jupyter_client.manager import AsyncKernelManager
-from nbclient.exceptions import DeadKernelError
+from hydra.core.hydra_config import HydraConfig
 
 from ... import errors
+from .folder import shown
 
-THREAD_VARIABLES = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-)
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+MAX_SOCKET_FOLDER = 70  # A socket's whole path may have about 100 bytes.
 # A widget needs a browser. Text bars reach the terminal too.
 TEXT_PROGRESS = "--IPKernelApp.exec_lines=import tqdm.auto as _bars; _bars.tqdm = _bars.std_tqdm"
 # Failures are reported once, by the runner. A kernel would also log the signal that ends a normal run.
@@ -27,18 +21,24 @@ QUIET_KERNEL = "--IPKernelApp.log_level=CRITICAL"
 logging.getLogger("papermill").addHandler(logging.NullHandler())
 
 
-class NotebookError(Exception):
-    """A notebook stopped for a reason other than bad input."""
+def execute(
+    source: Path, parameters: dict[str, Any], paths: dict[str, Path], failed: Path, threads: int | None
+) -> None:
+    """Run ``source`` into its output_dir, or ``failed``. Without a limit on threads, it has the terminal."""
+    import papermill
+    from nbclient.exceptions import DeadKernelError
 
+    from ..tidy import tidy
 
-def execute(source: Path, target: Path, parameters: dict[str, Any], threads: int | None, show: bool) -> None:
-    """Run ``source`` into ``target``. ``show`` passes progress bars and warnings on to the terminal."""
-    with tempfile.TemporaryDirectory() as sockets:
+    target = paths["output_dir"] / source.name
+    failed.unlink(missing_ok=True)
+    too_long = os.name == "posix" and len(os.fsencode(tempfile.gettempdir())) > MAX_SOCKET_FOLDER
+    with tempfile.TemporaryDirectory(dir="/tmp" if too_long else None) as sockets:
         try:
             papermill.execute_notebook(
                 _literal(source),
                 _literal(target),
-                parameters,
+                parameters | {name: str(path) for name, path in paths.items()},
                 kernel_name="python3",
                 language="python",
                 kernel_manager_class=_kernel_manager(Path(sockets), threads),
@@ -46,16 +46,18 @@ def execute(source: Path, target: Path, parameters: dict[str, Any], threads: int
                 request_save_on_cell_execute=False,
                 coalesce_streams=True,
                 start_timeout=300,
-                progress_bar=show and sys.stderr.isatty() and {"desc": source.stem, "leave": False},
-                stderr_file=sys.stderr if show else None,
+                progress_bar=not threads and sys.stderr.isatty() and {"desc": source.stem, "leave": False},
+                stderr_file=None if threads else sys.stderr,
             )
         except papermill.PapermillExecutionError as error:
-            kind = getattr(errors, error.ename, None)
-            if kind is not None:
+            if kind := getattr(errors, error.ename, None):
                 raise kind(error.evalue) from None
-            raise NotebookError(f"{error.ename} in cell {error.exec_count}: {error.evalue}") from None
+            cause = f"{error.ename} in cell {error.exec_count}: {error.evalue}"
         except DeadKernelError:
-            raise NotebookError("the kernel died, which often means that memory ran out") from None
+            cause = "the kernel died, which often means that memory ran out"
+        else:
+            return tidy(target, paths)
+    raise RuntimeError(f"{cause} (see {shown(target.replace(failed))})" if target.exists() else cause)
 
 
 def _literal(path: Path) -> str:
@@ -63,7 +65,10 @@ def _literal(path: Path) -> str:
     return str(path.absolute()).replace("{", "{{").replace("}", "}}")
 
 
-def _kernel_manager(sockets: Path, threads: int | None) -> type[AsyncKernelManager]:
+def _kernel_manager(sockets: Path, threads: int | None) -> type:
+    from jupyter_client.kernelspec import KernelSpecManager
+    from jupyter_client.manager import AsyncKernelManager
+
     class Manager(AsyncKernelManager):
         def __init__(self, **options: Any) -> None:
             # With no folders to search, a user's own "python3" kernel cannot shadow this interpreter.
@@ -78,11 +83,12 @@ def _kernel_manager(sockets: Path, threads: int | None) -> type[AsyncKernelManag
 
 
 def _thread_limits(threads: int | None) -> dict[str, str]:
-    """At most ``threads`` for each library, or fewer if the user has asked for fewer."""
+    """At most ``threads`` for each library, unless the user has asked for fewer or the config sets it."""
     if threads is None:
         return {}
     asked = {name: os.environ.get(name, "") for name in THREAD_VARIABLES}
     return {
         name: value if value.isdecimal() and 0 < int(value) < threads else str(threads)
         for name, value in asked.items()
+        if name not in HydraConfig.get().job.env_set
     }

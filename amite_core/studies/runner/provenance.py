@@ -40,6 +40,11 @@ def versions() -> dict[str, str]:
     return {"amite-core": __version__, "python": platform.python_version(), **libraries}
 
 
+def record(config: dict[str, Any], threads: int | None) -> dict[str, Any]:
+    head = {"study": config["study"], "seed": config.get("seed"), **commit()}
+    return head | {"versions": versions(), "hardware": hardware(config["device"], threads)}
+
+
 def commit() -> dict[str, Any]:
     """The commit of amite-core, and whether its checkout has been edited since. None where unknown."""
     try:

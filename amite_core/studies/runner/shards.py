@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-import pandas as pd
-
 from ...errors import InputError
 from ...files import write_text
 
 
 def merge(parts: Sequence[Path], target: Path) -> None:
+    import pandas as pd
+
     # Cells stay text, so that no number is rounded and no column changes type. A shard may have no runs.
     tables = [
         pd.read_csv(part, dtype=str, na_filter=False) for part in parts if part.read_text("utf-8").strip()

@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -14,18 +15,20 @@ from matplotlib.figure import Figure
 from ... import text
 from ...files import write_text
 from ..report import Report
-from .job import Failure, Job
+from .job import Outcome
 
 MAX_LEGEND = 12
 
 
-def summarise(folder: Path, jobs: Sequence[Job], swept: list[str], failures: dict[str, Failure]) -> str:
+def summarise(folder: Path, points: Sequence[Outcome], swept: list[str]) -> str:
     """Write summary.csv, .png and .pdf, and return the table as text."""
-    keys = pd.DataFrame([{key: job.point.overrides[key] for key in swept} for job in jobs], range(len(jobs)))
-    numbers = pd.DataFrame([{} if job.name in failures else _headline(job) for job in jobs], keys.index)
-    status = pd.Series(["failed" if job.name in failures else "done" for job in jobs], name="status")
-    names = pd.Series([job.name for job in jobs], name="folder")
-    rows = pd.concat([keys.map(_inert), status, numbers, names], axis=1)
+    keys = pd.DataFrame(
+        [{key: point.overrides[key] for key in swept} for point in points], range(len(points))
+    )
+    numbers = pd.DataFrame([{} if point.error else _headline(point) for point in points], keys.index)
+    status = pd.Series(["failed" if point.error else "done" for point in points], name="status")
+    names = pd.Series([os.path.relpath(point.folder, folder) for point in points], name="folder")
+    rows = pd.concat([keys.map(_inert), status, numbers, names.map(_inert)], axis=1)
     write_text(folder / "summary.csv", rows.to_csv(index=False, lineterminator="\n"))
     report = Report(folder)
     with mpl.rc_context({"text.parse_math": False}):
@@ -35,8 +38,8 @@ def summarise(folder: Path, jobs: Sequence[Job], swept: list[str], failures: dic
     return text.table(list(printed.columns), printed.to_numpy().tolist())
 
 
-def _headline(job: Job) -> dict[str, float]:
-    path = job.folder.path / "metrics.json"
+def _headline(point: Outcome) -> dict[str, float]:
+    path = Path(point.folder, "metrics.json")
     values = json.loads(path.read_text(encoding="utf-8")).get("headline", {}) if path.exists() else {}
     return {
         name: float(value)

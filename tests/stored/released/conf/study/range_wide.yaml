@@ -1,0 +1,28 @@
+# @package _global_
+# Section VI of the paper: proved output ranges of wide ReLU networks. range_deep.yaml explains the keys.
+notebook: range_bounding
+seed: 0
+
+activation: relu
+inputs: 3
+hidden: [12000]
+layers: [2]
+draws: 4
+widths: [0.01, 0.02, 0.03, 0.04, 0.05, 0.1, 0.5, 1.0, 2.0] # the paper stops at 0.05
+samples: 100
+
+methods: [amite, auto, auto_bisected] # ReLU has no Taylor series
+
+expansions:
+  - { up_to_hidden: 12000, M: 6, digits: 65 }
+M: null
+digits: null
+order: 4
+safety_factor: 1.2
+fuzz_samples: 200
+rtol: 0.01
+
+quick:
+  hidden: [300]
+  draws: 2
+  widths: [0.01, 0.5]
