@@ -9,7 +9,7 @@ digits: 450 # null chooses them automatically
 points: 601 # along each curve
 
 # Every activation and method at one degree and domain.
-compared_activations: [tanh, relu, sigmoid, softplus, gelu, silu, leaky_relu, abs]
+compared_activations: [tanh, relu, sigmoid, softplus, gelu, silu, leaky_relu, abs, elu, selu, mish, softsign, gelu_tanh]
 compared_M: 12
 compared_V: 4.0
 

@@ -12,16 +12,16 @@ draws: 3
 widths: [0.01, 0.1, 0.5, 1.0, 1.5, 2.0]
 samples: 100 # random inputs behind the sampled range
 
-methods: [taylor, amite, auto, auto_bisected]
+methods: [taylor, amite, chebyshev, auto, auto_bisected]
 
-# The paper's polynomial for each width of network. M and digits, if set, replace it everywhere.
+# The paper's M for each width of network, with either kernel. M and digits, if set, replace it everywhere.
 expansions:
   - { up_to_hidden: 10, M: 6, digits: 65 }
   - { up_to_hidden: 25, M: 12, digits: 130 }
   - { up_to_hidden: 50, M: 25, digits: 260 }
 M: null
 digits: null
-order: 4 # of the Taylor models in the inputs, for taylor and amite
+order: 4 # of the Taylor models in the inputs, for taylor, amite and chebyshev
 safety_factor: 1.2
 fuzz_samples: 200
 rtol: 0.01 # where auto_bisected stops

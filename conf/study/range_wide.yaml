@@ -11,7 +11,7 @@ draws: 4
 widths: [0.01, 0.02, 0.03, 0.04, 0.05, 0.1, 0.5, 1.0, 2.0] # the paper stops at 0.05
 samples: 100
 
-methods: [amite, auto, auto_bisected] # ReLU has no Taylor series
+methods: [amite, chebyshev, auto, auto_bisected] # ReLU has no Taylor series
 
 expansions:
   - { up_to_hidden: 12000, M: 6, digits: 65 }
