@@ -1,6 +1,7 @@
 """Coefficients as users copy them out."""
 
 import json
+import pickle
 
 import numpy as np
 import pytest
@@ -59,6 +60,7 @@ def test_scaled_latex():
 def test_a_file_keeps_its_kernel(tmp_path, kernel, version):
     e = amite.expand("tanh", 5, 2.0, kernel=kernel)
     assert json.loads(e.to_json(tmp_path / "e.json"))["version"] == version
+    assert pickle.loads(pickle.dumps(e))(0.7) == e(0.7)  # As worker processes receive it.
     loaded = amite.load_expansion(tmp_path / "e.json")
     assert loaded.kernel == kernel and loaded.error_bound() == e.error_bound()
     assert loaded.exact_error(0.7) == pytest.approx(np.tanh(0.7) - loaded(0.7), abs=1e-14)

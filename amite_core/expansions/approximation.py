@@ -68,7 +68,7 @@ class Approximation:
 
     def plain_floats(self) -> Floats:
         """``coefficients``, with no warning."""
-        values = np.array([float(each) for each in self._powers_of_v])
+        values = np.array([float(each) for each in self._powers_of_v()])
         if not np.isfinite(values).all():
             raise TooLargeError(
                 "these coefficients overflow float64; use scaled_coefficients, or a smaller M"
@@ -76,7 +76,7 @@ class Approximation:
         return values
 
     def underflow(self) -> str | None:
-        sizes = np.array([abs(float(each)) for each in self._powers_of_v if not each.contains(0)])
+        sizes = np.array([abs(float(each)) for each in self._powers_of_v() if not each.contains(0)])
         lost = np.count_nonzero(sizes < np.finfo(float).tiny)
         if not lost:
             return None
@@ -141,7 +141,6 @@ class Approximation:
         """A proved enclosure of the error on the domain, within 1% of its true extremes (docs/proofs.md)."""
         return self._error_bound
 
-    @cached_property
     def _powers_of_v(self) -> list[arb]:
         with precision(self._bits):
             shifted = self._polynomial()(arb_poly([-self.center, 1]))
