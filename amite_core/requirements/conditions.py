@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from .terms import Term
+from .terms import Exact, Term, total
 
 
 @dataclass(frozen=True)
@@ -28,12 +28,13 @@ Condition = Inequality | AllOf | AnyOf
 COMPARISONS = ("<=", ">=", "<", ">", "==", "!=")
 
 
-def compare(left: Term, sign: str, right: Term) -> Condition:
+def compare(left: Term | Exact, sign: str, right: Term | Exact) -> Condition:
     if sign == "==":
         return AllOf((compare(left, "<=", right), compare(left, ">=", right)))
     if sign == "!=":
         return negated(compare(left, "==", right))
-    return Inequality(left - right if sign[0] == ">" else right - left, strict=len(sign) == 1)
+    greater, lesser = (left, right) if sign[0] == ">" else (right, left)
+    return Inequality(total([(greater, 1), (lesser, -1)]), strict=len(sign) == 1)
 
 
 def negated(condition: Condition) -> Condition:

@@ -113,9 +113,9 @@ def total(summands: Iterable[tuple[Term | Exact, Exact]]) -> Term:
     for summand, weight in summands:
         parts, level = linear_form(summand) if isinstance(summand, Term) else ((), summand)
         if level:
-            offset = _bounded(offset + weight * level)
+            offset = _added(offset, weight, level)
         for term, factor in parts:
-            weights[term] = _bounded(weights.get(term, _ZERO) + weight * factor)
+            weights[term] = _added(weights.get(term, _ZERO), weight, factor)
     parts = tuple(part for part in weights.items() if part[1])
     if len(parts) == 1 and parts[0][1] == 1 and not offset:
         return parts[0][0]
@@ -177,6 +177,13 @@ def _power(base: Term, exponent: Fraction) -> Term:
     if value is None or exponent.denominator > 1:
         return call(activations.power(exponent), base)
     return constant(_bounded(value, abs(int(exponent))) ** int(exponent))
+
+
+def _added(start: Fraction, weight: Exact, value: Exact) -> Fraction:
+    """start + weight · value. Fractions are slow, and most of a large file needs no arithmetic at all."""
+    if not start and weight in (1, -1) and isinstance(value, Fraction):
+        return value if weight == 1 else -value
+    return _bounded(start + weight * value)
 
 
 def _bounded(value: Fraction, copies: int = 1) -> Fraction:

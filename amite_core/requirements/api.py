@@ -1,0 +1,111 @@
+"""Whether a network meets a requirement, typed as text or read from a VNN-LIB file."""
+
+import os
+import re
+import time
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..arithmetic.backend import get_backend
+from ..bounding.problem import seconds_allowed, within_limits
+from ..errors import InputError
+from ..networks.loading import as_network
+from .cases import Case, cases_of
+from .conditions import AllOf, Condition, compare, negated
+from .expressions import parse_condition
+from .names import Names
+from .result import Verification
+from .terms import Term, in_order
+from .turns import Turns
+from .vnnlib import read_vnnlib
+
+_FILE_NAME = re.compile(r"\.(vnnlib|gz|smt2|txt)\Z", re.IGNORECASE)
+_SECONDS_FOR_ASSUMPTIONS = 0.5
+
+
+def verify(
+    net: Any,
+    requirement: str | os.PathLike[str],
+    lower: ArrayLike | None = None,
+    upper: ArrayLike | None = None,
+    *,
+    timeout: float | None = 60,
+    device: str = "cpu",
+    stop: Callable[[], bool] | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> Verification:
+    """Decide a requirement for every input in a box. ``net`` is a Network, a torch module or an ONNX path.
+
+    Text such as "y0 - y1 >= 0.5 or x0 < 0" says what must hold for lower ≤ x ≤ upper. A VNN-LIB file says what
+    must never happen, and has its own boxes, which ``lower`` and ``upper`` narrow. At the timeout, or once
+    ``stop()`` is true, the verdict is "undecided". ``progress`` is now and then given a line about the search.
+    """
+    network = within_limits(as_network(net))
+    start, allowed, backend = time.perf_counter(), seconds_allowed(timeout), get_backend(device)
+    names = Names(network.inputs, network.outputs)
+    failure = AllOf((_failure(requirement, names), *_bounds(lower, upper, names)))
+    cases = cases_of(failure, names.inputs)
+    turns = Turns(network, names, backend, stop or (lambda: False), progress)
+    verdict = turns.decide(cases, start + allowed)
+    notes = [*network._notes, *turns.notes]
+    if verdict == "holds" and _is_vacuous(cases, turns, start + allowed):
+        notes.append(
+            "It holds vacuously, for any network: no input meets the conditions under which it could fail. "
+            "Check the bounds and the assumptions."
+        )
+    point = turns.counterexample
+    return Verification(
+        verdict=verdict,
+        counterexample=point,
+        outputs=None if point is None else network._evaluate(point[None])[0],
+        in_float32=turns.in_float32,
+        status=turns.status,
+        boxes=turns.boxes,
+        seconds=time.perf_counter() - start,
+        arithmetic=network.arithmetic,
+        notes=tuple(dict.fromkeys(notes)),
+    )
+
+
+def _failure(requirement: object, names: Names) -> Condition:
+    if not isinstance(requirement, str | os.PathLike):
+        raise InputError(
+            f'the requirement must be text such as "y0 >= 0", or a VNN-LIB file, not {type(requirement).__name__}'
+        )
+    # Unlike Path.is_file, this takes text that is too long for a path.
+    if not isinstance(requirement, str) or _FILE_NAME.search(requirement) or os.path.isfile(requirement):  # noqa: PTH113
+        return read_vnnlib(requirement, names)
+    return negated(parse_condition(requirement, names))
+
+
+def _bounds(lower: ArrayLike | None, upper: ArrayLike | None, names: Names) -> list[Condition]:
+    if lower is None and upper is None:
+        return []
+    if lower is None or upper is None:
+        raise InputError("give both lower and upper, or neither")
+    return [
+        compare(variable, sign, Fraction(end))
+        for sign, ends in zip((">=", "<="), checks.box(lower, upper, len(names.inputs)), strict=True)
+        for variable, end in zip(names.inputs, ends.tolist(), strict=True)
+    ]
+
+
+def _is_vacuous(cases: list[Case], turns: Turns, deadline: float) -> bool:
+    """Whether the inequalities on the inputs alone are soon shown to rule out every clause."""
+    outputs = set(turns.names.outputs)
+
+    def is_assumption(margin: Term) -> bool:
+        return outputs.isdisjoint(in_order([margin]))
+
+    assumed = [
+        Case(case.box, [tuple(row for row in clause if is_assumption(row.margin)) for clause in case.clauses])
+        for case in cases
+    ]
+    if not all(clause for case in assumed for clause in case.clauses):
+        return False
+    again = Turns(turns.network, turns.names, turns.backend, turns.stop, None)
+    return again.decide(assumed, min(deadline, time.perf_counter() + _SECONDS_FOR_ASSUMPTIONS)) == "holds"

@@ -1,0 +1,18 @@
+"""Small text files, however they were saved."""
+
+import io
+import json
+from pathlib import Path
+
+from ..archives import unpacked
+from ..errors import TooLargeError
+
+
+def read_text(file: Path, most_bytes: int) -> str:
+    """Plain or gzip, in UTF-8, 16 or 32. A byte of another code page can spoil a name, but never a number."""
+    with unpacked(file) as plain, plain.open("rb") as stream:
+        content = stream.read(most_bytes + 1)
+    if len(content) > most_bytes:
+        raise TooLargeError(f"it holds more than the limit of {most_bytes:,} bytes")
+    text = io.TextIOWrapper(io.BytesIO(content), json.detect_encoding(content), errors="replace").read()
+    return text.replace("\ufeff", "").rstrip("\x1a")

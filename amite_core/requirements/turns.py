@@ -1,0 +1,71 @@
+"""The cases of a requirement take turns at the search, so that a hard box cannot hide another's counterexample."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+from ..arithmetic.backend import Backend
+from ..bounding.decisions import Decision, decide
+from ..bounding.problem import Problem
+from ..checks import Floats
+from ..networks.network import Network
+from .cases import Case
+from .counterexamples import Confirmer
+from .margins import Margins
+from .names import Names
+
+# A search starts afresh at each turn, so turns grow quickly to waste little.
+_FIRST_TURN, _GROWTH = 2.0, 8
+
+
+@dataclass
+class Turns:
+    network: Network
+    names: Names
+    backend: Backend
+    stop: Callable[[], bool]
+    progress: Callable[[str], None] | None
+    # What the turns so far have found.
+    status: str = "done"
+    boxes: int = 0
+    notes: list[str] = field(default_factory=list)
+    counterexample: Floats | None = None
+    in_float32: bool = False
+
+    def decide(self, cases: Sequence[Case], deadline: float) -> str:
+        """The verdict on them all."""
+        waiting, longest, stalled = list(cases), _FIRST_TURN, False
+        while waiting:
+            this_round, waiting = waiting, []
+            for place, case in enumerate(this_round):
+                now, left = time.perf_counter(), len(this_round) - place
+                alone = left == 1 and not waiting
+                decision = self._turn(
+                    case, deadline if alone else now + min(longest, (deadline - now) / left)
+                )
+                if decision.verdict == "violated":
+                    return "violated"
+                if decision.verdict == "undecided" and decision.status in ("timeout", "interrupted"):
+                    waiting.append(case)
+                else:
+                    stalled |= decision.verdict == "undecided"
+                if (waiting or left > 1) and (self.stop() or time.perf_counter() >= deadline):
+                    self.status = "interrupted" if self.stop() else "timeout"
+                    return "undecided"
+            longest *= _GROWTH
+        self.status = "stalled" if stalled else "done"
+        return "undecided" if stalled else "holds"
+
+    def _turn(self, case: Case, deadline: float) -> Decision:
+        rows = {row: index for index, row in enumerate(case.rows)}
+        clauses = [[rows[row] for row in clause] for clause in case.clauses]
+        margins = Margins(self.network, list(rows), self.names)
+        confirm = Confirmer(margins, case.box, clauses)
+        problem = Problem(margins, case.box.lower, case.box.upper, stop=self.stop, progress=self.progress)
+        problem.timeout = max(0.0, deadline - problem.start)
+        decision = decide(problem, clauses, [row.strict for row in rows], confirm, self.backend)
+        self.boxes += decision.boxes
+        self.notes += decision.notes
+        if decision.counterexample is not None:
+            self.counterexample, self.in_float32 = decision.counterexample, confirm.in_float32
+        return decision
