@@ -1,20 +1,22 @@
 """Test measured input/output pairs against the design."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks, text
+from .. import checks
 from ..checks import Floats
 from ..errors import InputError, TooLargeError
 from ..networks.loading import as_network
 from ..networks.network import Network
-from .coverage import coverage, in_box
+from . import bench, hints
+from .arrangement import Arrangement
+from .coverage import coverage, format_point, in_box
 from .residuals import examine
-from .result import EquivalenceResult
-from .stimuli import neighbour_order
+from .result import EquivalenceResult, Tested
+from .verdicts import judge
 
 MIN_SAMPLES = 10
 MAX_PAPER_SAMPLES = 20_000
@@ -33,48 +35,51 @@ def check_equivalence(
     lower: ArrayLike | None = None,
     upper: ArrayLike | None = None,
     seed: int = 0,
+    lag: int = 0,
+    input_noise: ArrayLike = 0.0,
+    output_step: ArrayLike = 0.0,
+    independent: bool = False,
 ) -> EquivalenceResult:
-    """Does the device that answered ``x`` with ``y``, through independent noise of mean zero, implement ``net``?
+    """Does the device that answered ``x`` with ``y``, in this order and through noise, implement ``net``?
 
     Without a ``tolerance``, any real deviation is "different" and nothing is "equivalent". With one (an RMS, for
     all outputs or for each), the verdict says on which side of it the deviation is shown to be. With a box
-    ``lower``, ``upper``, "equivalent" also needs the stimuli to cover it, and only those inside it count. ``method="paper"`` is the paper's η test.
+    ``lower``, ``upper``, "equivalent" also needs the stimuli to cover it, and only those inside it count.
+
+    The answer to a row's input is logged ``lag`` rows later. ``input_noise`` is the standard deviation of the
+    logged inputs' error, and ``output_step`` the step of the outputs' converter. Coloured noise, hum and drift are
+    allowed for, unless the noise is declared ``independent``. ``method="paper"`` is the paper's η test.
     """
     net = as_network(net)
     method = checks.choice("method", method, ("residual", "paper"))
     if not 0 < checks.finite_number("false_alarm_rate", false_alarm_rate) < 0.5:
         raise InputError(f"false_alarm_rate must be between 0 and 0.5 (1% is 0.01), not {false_alarm_rate!r}")
-    seed = checks.whole_number("seed", seed)
     points, responses = measured_pairs(x, y, net.inputs, net.outputs, MIN_SAMPLES)
+    lag = bench.checked_lag(lag, len(points) - MIN_SAMPLES)
     if (lower is None) != (upper is None):
         raise InputError("a box needs both lower and upper; give both or neither")
-    box = None if lower is None or upper is None else checks.box(lower, upper, net.inputs)
-    covered = None if box is None else coverage(points, *box, seed)
-    scant = False
-    if box is not None:  # Stimuli elsewhere would dilute a deviation inside the box.
-        inside = in_box(points, *box)
-        scant = bool(inside.sum() < MIN_SAMPLES)
-        points, responses = (points, responses) if scant else (points[inside], responses[inside])
-    if method == "residual":
-        limits = None if tolerance is None else _tolerances(tolerance, net.outputs)
-        result = _residual_test(net, points, responses, float(false_alarm_rate), limits)
-    elif tolerance is not None or false_alarm_rate != 0.01:
-        raise InputError("the paper's method has no tolerance or false-alarm rate; use the default method")
-    else:
-        result = _paper_test(net, points, responses, seed)
-    if covered is None:
-        return result
-    verdict = (
-        "inconclusive" if (covered.uncovered or scant) and result.verdict == "equivalent" else result.verdict
+    test = _Test(
+        net,
+        method,
+        float(false_alarm_rate),
+        None if tolerance is None else bench.sizes("tolerance", tolerance, net.outputs, "outputs"),
+        None if lower is None or upper is None else checks.box(lower, upper, net.inputs),
+        bench.sizes("input_noise", input_noise, net.inputs, "inputs", or_zero=True),
+        bench.sizes("output_step", output_step, net.outputs, "outputs", or_zero=True),
+        bool(independent),
+        checks.whole_number("seed", seed),
     )
-    notes = [*result.notes, *covered.notes()]
-    if scant:
-        notes.append(
-            f"Fewer than {MIN_SAMPLES} stimuli lie inside the box, so all were used. Measure more inside it."
+    stated = tolerance is not None or test.input_noise.any() or test.output_step.any()
+    if method == "paper" and (stated or false_alarm_rate != 0.01):
+        raise InputError(
+            "the paper's method has no tolerance, false-alarm rate or bench errors; use the default method"
         )
-    elif covered.outside:
-        notes.append("Only the stimuli inside the box were tested.")
-    return replace(result, verdict=verdict, uncovered=covered.uncovered, notes=tuple(notes))
+    log = _Log(points, responses, _expected(net, points, responses))
+    result = test.run(log.aligned(lag))
+    if result.verdict != "equivalent":
+        result = _with_hints(result, test, log, lag)
+    whose = [] if net.arithmetic == "real" else [f"The design was run in {net.arithmetic} arithmetic."]
+    return replace(result, arithmetic=net.arithmetic, notes=(*result.notes, *whose, *net._notes))
 
 
 def measured_pairs(
@@ -91,64 +96,92 @@ def measured_pairs(
     return points, responses
 
 
-def _tolerances(tolerance: ArrayLike, outputs: int) -> Floats:
-    values = checks.finite_array("tolerance", tolerance).ravel()
-    if values.size not in (1, outputs) or (values <= 0).any():
-        raise InputError(f"tolerance must be one number above zero, or one for each of the {outputs} outputs")
-    return np.broadcast_to(values, outputs).copy()
-
-
-def _residual_test(
-    net: Network, x: Floats, y: Floats, alpha: float, tolerance: Floats | None
-) -> EquivalenceResult:
-    order, repeats = neighbour_order(x)
-    x = x[order]
-    with np.errstate(over="ignore", invalid="ignore"):
+def _expected(net: Network, x: Floats, y: Floats) -> Floats:
+    with np.errstate(all="ignore"):
         expected = net(x)
-        residuals = y[order] - expected
-    if not np.isfinite(residuals).all():
-        raise InputError("the network's output overflows on these inputs; check their units and columns")
-    rounding = _FLOAT64_ROUNDING * np.abs(expected).max(axis=0)
-    exact = np.abs(residuals).max(axis=0) <= rounding
-    findings = examine(net, x, residuals, repeats, alpha / net.outputs)
-    p_values, rms, low, high, rows, largest = map(np.array, zip(*findings, strict=True))
-    p_values[exact], low[exact] = 1.0, 0.0
-    p_value = min(1.0, net.outputs * float(p_values.min()))
-    verdict, notes = _verdict(p_value <= alpha, rms, low, high, tolerance, repeated=bool(repeats.min() > 1))
-    return EquivalenceResult(
-        verdict, "residual", len(x), tuple(notes), p_value, alpha, tolerance, rms, low, high, largest, x[rows]
-    )
-
-
-def _verdict(
-    real: bool, rms: Floats, low: Floats, high: Floats, tolerance: Floats | None, *, repeated: bool
-) -> tuple[str, list[str]]:
-    found = (
-        "The deviation is more than noise explains." if real else "No deviation stands out from the noise."
-    )
-    if tolerance is None:
-        enough = text.rounded_up(np.nextafter(high.max(), np.inf), 3) if high.any() else "0"
-        advice = f"Give a tolerance to judge its size: these measurements show an RMS of at most {enough}."
-        return "different" if real else "inconclusive", [found, advice]
-    if (low > tolerance).any():
-        output = int(np.argmax(low / tolerance))
-        return "different", [
-            f"The RMS deviation of output {output} is above the tolerance, {tolerance[output]:g}."
-        ]
-    if (high < tolerance).all():
-        return "equivalent", [found, "Over these stimuli, the RMS deviation is below the tolerance."]
-    output = int(np.argmax(high / tolerance))
-    if rms[output] >= tolerance[output] and not repeated:
-        remedy = (
-            "Measure every stimulus at least twice, or lower the noise: "
-            "only repeats tell noise from a deviation that varies quickly."
+        finite = np.isfinite(y - expected).all(axis=1)
+    if not finite.all():
+        raise InputError(
+            f"the network's output overflows or is undefined at {format_point(x[finite.argmin()])}; "
+            "check the inputs' units and columns"
         )
-    else:
-        remedy = "Measure more samples, also near the largest deviation: the interval narrows as they grow."
-    unsettled = (
-        f"The RMS deviation of output {output} may be on either side of the tolerance, {tolerance[output]:g}."
-    )
-    return "inconclusive", [found, unsettled, remedy]
+    return expected
+
+
+@dataclass(frozen=True)
+class _Log:
+    x: Floats
+    y: Floats
+    expected: Floats
+
+    def aligned(self, lag: int) -> "_Log":
+        return _Log(*bench.aligned(self.x, self.y, lag), bench.aligned(self.expected, self.y, lag)[0])
+
+
+@dataclass(frozen=True)
+class _Test:
+    net: Network
+    method: str
+    alpha: float
+    tolerance: Floats | None
+    box: tuple[Floats, Floats] | None
+    input_noise: Floats
+    output_step: Floats
+    independent: bool
+    seed: int
+
+    def run(self, log: _Log) -> EquivalenceResult:
+        everywhere = np.ones(len(log.x), dtype=bool)
+        if self.box is None:
+            return self._on_rows(log, everywhere)
+        # Stimuli elsewhere would dilute a deviation inside the box.
+        covered, inside = coverage(log.x, *self.box, self.seed), in_box(log.x, *self.box)
+        scant = inside.sum() < MIN_SAMPLES
+        result = self._on_rows(log, everywhere if scant else inside)
+        notes = [*result.notes, *covered.notes()]
+        if scant:
+            notes.append(
+                f"Fewer than {MIN_SAMPLES} stimuli lie inside the box, so all were used. Measure more inside it."
+            )
+        elif covered.outside:
+            notes.append("Only the stimuli inside the box were tested.")
+        if (covered.uncovered or scant) and result.verdict == "equivalent":
+            result = replace(result, verdict="inconclusive")
+        return replace(result, uncovered=covered.uncovered, notes=tuple(notes))
+
+    def _on_rows(self, log: _Log, chosen: np.ndarray) -> EquivalenceResult:
+        x, y, expected = log.x[chosen], log.y[chosen], log.expected[chosen]
+        tested = Tested(np.flatnonzero(chosen), x, y - expected)
+        if self.method == "paper":
+            return replace(_paper_test(self.net, x, y, self.seed), _tested=tested)
+        rows, findings = Arrangement(self.net, x, tested.times), []
+        for r, designed in zip(tested.residuals.T, expected.T, strict=True):
+            exact = np.abs(r).max() <= _FLOAT64_ROUNDING * np.abs(designed).max()
+            finding = examine(r, rows, self.alpha / self.net.outputs, self.independent or exact, self.seed)
+            findings.append(finding._replace(p_value=1.0, rms_lower=0.0) if exact else finding)
+        allowance = bench.allowance(self.net, x, self.input_noise, self.output_step, self.seed)
+        return replace(judge(findings, rows, self.alpha, self.tolerance, allowance), _tested=tested)
+
+
+def _with_hints(result: EquivalenceResult, test: _Test, log: _Log, lag: int) -> EquivalenceResult:
+    """A device is not called different for what a lag of its log explains."""
+    different = result.verdict == "different"
+    if (likely := hints.likely_lag(log.expected, log.y, lag)) and len(log.x) - abs(
+        likely.rows
+    ) >= MIN_SAMPLES:
+        if different and test.run(log.aligned(likely.rows)).verdict != "different":
+            notes = (
+                likely.note(),
+                "As the rows stand they differ from the design, but with that lag they do not.",
+            )
+            return replace(result, verdict="inconclusive", suggested_lag=likely.rows, notes=notes)
+        if likely.remaining < 0.5:
+            return replace(result, suggested_lag=likely.rows, notes=(*result.notes, likely.note()))
+    log = log.aligned(lag)
+    found = hints.unit_notes(test.net, log.x, log.y, log.expected)
+    if different and not found and not test.input_noise.any():
+        found = hints.input_noise_notes(test.net, log.x, log.y - log.expected)
+    return replace(result, notes=(*result.notes, *found))
 
 
 def _paper_test(net: Network, x: Floats, y: Floats, seed: int) -> EquivalenceResult:

@@ -1,11 +1,21 @@
 """The outcome of an equivalence test."""
 
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple
 
-from .. import text
+from .. import checks, text
 from ..checks import Floats
+from ..errors import InputError
 from .coverage import format_point
+from .stimuli import Indices
+
+
+class Tested(NamedTuple):
+    """The rows that were tested: their places in the log, their inputs, and measured − designed."""
+
+    times: Indices
+    x: Floats
+    residuals: Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,14 +40,31 @@ class EquivalenceResult:
     largest_at: Floats | None = None
     uncovered: float | None = None
     eta: float | None = None
+    time_dependent: bool | None = None
+    suggested_lag: int | None = None
+    arithmetic: str = "real"
+    _tested: Tested | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain Python values."""
-        values = {**asdict(self), "notes": list(self.notes)}
+        values = {each.name: getattr(self, each.name) for each in fields(self) if each.name != "_tested"}
+        values["notes"] = list(self.notes)
         return {name: value.tolist() if hasattr(value, "tolist") else value for name, value in values.items()}
 
+    def plot(self, output: int = 0) -> Any:
+        """One output's residuals against time and against the inputs, as a matplotlib figure."""
+        from .figures import residual_panels
+
+        if self._tested is None:
+            raise InputError("this result holds no residuals; plot one that check_equivalence returned")
+        times, x, residuals = self._tested
+        if checks.whole_number("output", output) >= residuals.shape[1]:
+            raise InputError(f"output counts from 0, so it must be below {residuals.shape[1]}, not {output}")
+        tolerance = None if self.tolerance is None else float(self.tolerance[output])
+        return residual_panels(times, x, residuals[:, output], tolerance, f"Output {output}; {self.verdict}")
+
     def __str__(self) -> str:
-        fields = self.to_dict()
+        values = self.to_dict()
         evidence = f"p = {self.p_value:.2g}" if self.eta is None else f"eta = {self.eta:.3g}"
         lines = [f"{self.verdict} ({evidence}, {self.samples:,} samples)"]
         if self.false_alarm_rate is not None:
@@ -52,7 +79,7 @@ class EquivalenceResult:
                     format_point(point),
                 )
                 for output, (rms, low, high, largest, point) in enumerate(
-                    zip(*map(fields.get, names), strict=True)
+                    zip(*map(values.get, names), strict=True)
                 )
             ]
             lines += ["", text.table(("output", "RMS residual", interval, "largest", "near input"), rows), ""]

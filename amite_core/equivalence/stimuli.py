@@ -8,7 +8,8 @@ from scipy.spatial import KDTree
 
 from ..arithmetic import monomials
 from ..checks import Floats
-from ..networks.layers import Layer
+from ..networks.evaluation import in_floats
+from ..networks.graph import Affine, Graph, concatenate, select
 from ..networks.network import Network
 
 Indices = NDArray[np.intp]
@@ -61,14 +62,22 @@ def bases(net: Network, x: Floats) -> list[tuple[float, Floats]]:
         for share, degree in zip((0.08, 0.04, 0.03), degrees[:2] + degrees[2:][-1:], strict=False):
             found.append((share, _polynomials(points, degree)))
     # A wrong gain or activation is a function of the design's output, and a faulty neuron one of its neurons.
-    response = _principal(_standardised(net(x)), (most - 1) // 3)
+    response = _principal(_standardised(in_floats(net._graph, x)), (most - 1) // 3)
     found.append((0.05, np.hstack([ones, response, response**2, response**3])))
-    found.append((0.05, np.hstack([ones, _principal(_standardised(_last_neurons(net)(x)), most // 2)])))
-    return [(share, _orthonormal(features)) for share, features in found]
+    found.append((0.05, np.hstack([ones, _principal(_standardised(_last_neurons(net, x)), most // 2)])))
+    return [(share, orthonormal(features)) for share, features in found]
+
+
+def single_functions(net: Network, x: Floats) -> Floats:
+    """Of unit length and mean zero: the outputs, inputs and last neurons. One fault often adds just one of them."""
+    values = _standardised(np.hstack([in_floats(net._graph, x), x[:, :_MAX_NEURONS], _last_neurons(net, x)]))
+    values -= values.mean(axis=0)
+    return values / np.linalg.norm(values, axis=0)
 
 
 def _standardised(values: Floats) -> Floats:
-    """The columns that vary, scaled onto [−1, 1]."""
+    """The columns that vary and are finite, scaled onto [−1, 1]."""
+    values = values[:, np.isfinite(values).all(axis=0)]
     low, high = values.min(axis=0) / 2, values.max(axis=0) / 2
     varies = high > low
     return (values[:, varies] - (high + low)[varies]) / (high - low)[varies]
@@ -91,16 +100,20 @@ def _polynomials(points: Floats, degree: int) -> Floats:
     return features
 
 
-def _last_neurons(net: Network) -> Network:
-    index = max((index for index, layer in enumerate(net.layers[:-1]) if layer.activation), default=0)
-    layer = net.layers[index]
-    some = slice(None, None, -(-layer.outputs // _MAX_NEURONS))
-    return Network._from_layers(
-        [*net.layers[:index], Layer(layer.matrix[some], layer.bias[some], layer.activation)]
-    )
+def _last_neurons(net: Network, x: Floats) -> Floats:
+    """Some of the values that the output's last step is a linear function of."""
+    graph = net._graph
+    feeding = set(graph.output.sources)
+    for node in reversed(graph.nodes):
+        if node in feeding and isinstance(node, Affine):
+            feeding.update(node.sources)
+    last = [node for node in graph.nodes if node in feeding and not isinstance(node, Affine)]
+    neurons = concatenate(last or [graph.input])
+    some = select(neurons, np.arange(0, neurons.size, -(-neurons.size // _MAX_NEURONS)))
+    return in_floats(Graph(graph.input, some), x)
 
 
-def _orthonormal(features: Floats) -> Floats:
+def orthonormal(features: Floats) -> Floats:
     squares, axes = np.linalg.eigh(features.T @ features)
     kept = squares > 1e-10 * squares[-1]
     return features @ (axes[:, kept] / np.sqrt(squares[kept]))

@@ -1,0 +1,148 @@
+"""Looking for an offset or a smooth deviation in residuals that also vary with time. Rows come in time order."""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..checks import Floats
+from .spectrum import Spectrum, cosines, fit_spectrum, from_cosines
+
+_DRIFT_DEGREE = 8
+# A fitted polynomial falls short of a drift's ends, most of all of a quick warm-up's.
+_DRIFT_MARGIN = 1.4
+# Polynomials in time of these degrees compete with each basis that they resemble.
+_RIVALS = (1, 3, 6, 12)
+_SLOW_COSINES = 12
+_ROUNDS = 3
+# A basis is fitted only if its score test gives a p-value below this.
+_PROMISING = 0.2
+
+
+class Offset(NamedTuple):
+    """The mean residual's size, how much of it drift could be, and the standard error of the rest."""
+
+    size: float
+    drift: float
+    error: float
+    freedom: int
+
+    @property
+    def p_value(self) -> float:
+        return float(2 * special.stdtr(self.freedom, -max(self.size - self.drift, 0.0) / self.error))
+
+    def margin(self, alpha: float) -> float:
+        return self.drift - float(special.stdtrit(self.freedom, alpha)) * self.error
+
+
+def offset(r: Floats) -> Offset:
+    """A drift's zero may be anywhere in the range that it covers, as a sensor is often zeroed at the start."""
+    rows = len(r)
+    freedom = min(_SLOW_COSINES, rows // 3)
+    polynomials = _time_polynomials(rows, min(_DRIFT_DEGREE, freedom))[:, 1:]
+    scores = polynomials.T @ r
+    background = np.mean(cosines(r - polynomials @ scores)[len(scores) :][:freedom] ** 2)
+    standing = scores**2 > background * np.where(np.arange(len(scores)), 9, 4)
+    # One degree more than stands out.
+    degree = min(int(np.flatnonzero(standing).max(initial=-2)) + 2, len(scores))
+    drift = polynomials[:, :degree] @ scores[:degree]
+    slow = cosines(r - drift)[degree:][:freedom] ** 2
+    variance = max(slow.mean(), slow[: freedom // 3].mean(), 1e-30)
+    reach = _DRIFT_MARGIN * float(np.abs(drift).max())
+    return Offset(abs(float(r.mean())), reach, math.sqrt(variance / rows), freedom)
+
+
+class Fit(NamedTuple):
+    """A basis as cosines, the spectrum of what it leaves, and the log-likelihood of the series with both."""
+
+    features: Floats
+    spectrum: Spectrum
+    log_likelihood: float
+    # How much larger the noise is where the basis looks than on the whole.
+    unevenness: float
+
+
+class Series:
+    """Does a function of the inputs explain the residuals better than any noise or drift would alone?
+
+    The likelihood with a basis is averaged over its coefficients, so it pays for each function. For noise of a
+    known spectrum, the ratio of the two likelihoods is Chernoff's bound on the tail of χ².
+    """
+
+    def __init__(self, r: Floats) -> None:
+        self._polynomials = _time_polynomials(len(r), min(_RIVALS[-1], len(r) // 3))
+        self._coefficients = cosines(r)
+        self._spectrum = fit_spectrum(self._coefficients**2)
+
+    def p_value(self, basis: Floats, fit: Fit) -> float:
+        by_time = self._spectrum.log_likelihood(self._coefficients)
+        if (
+            fit.log_likelihood > by_time
+            and np.sum((self._polynomials[:, 1:].T @ basis) ** 2, axis=1).max() > 0.25
+        ):
+            by_time = max([by_time, *self._rivals])
+        return math.exp(min(by_time - fit.log_likelihood, 0.0) / fit.unevenness)
+
+    def squares_lower(self, fit: Fit, alpha: float) -> float:
+        """The least Σd² in the coefficients' confidence ellipsoid, whatever a drift as intricate as the basis adds."""
+        functions, scale = fit.features.shape[1], np.sqrt(fit.spectrum.variances)[:, None]
+        drift = np.linalg.qr(cosines(self._polynomials[:, 1 : functions + 2]) / scale)[0]
+        features = fit.features / scale
+        left, sizes, _ = np.linalg.svd(features - drift @ (drift.T @ features), full_matrices=False)
+        squares = (self._coefficients / scale[:, 0] @ left) ** 2
+        radius = special.chdtri(functions, alpha) * fit.unevenness
+        # Each Lagrange multiplier gives a lower limit.
+        multipliers = np.geomspace(1e-8, 1, 80) * (self._coefficients @ self._coefficients) / radius
+        return float(
+            np.max(multipliers * ((squares / (1 + np.outer(multipliers, sizes**2))).sum(axis=1) - radius))
+        )
+
+    @cached_property
+    def _rivals(self) -> list[float]:
+        fits = (self.fit(self._polynomials[:, : degree + 1]) for degree in _RIVALS)
+        return [fit.log_likelihood for fit in fits if fit]
+
+    def fit(self, basis: Floats) -> Fit | None:
+        """Of an orthonormal basis (rows, functions), by expectation–maximisation. None if it shows no promise."""
+        features, series = cosines(basis), self._coefficients
+        sizes, axes = np.linalg.eigh(features.T @ features)
+        seen = sizes > 1e-6
+        features, scale = features @ axes[:, seen], np.sqrt(self._spectrum.variances)
+        explained = np.sum((series / scale @ np.linalg.qr(features / scale[:, None])[0]) ** 2)
+        if not seen.any() or special.chdtrc(seen.sum(), explained) > _PROMISING:
+            return None
+        squares = (series - features @ (series @ features / sizes[seen])) ** 2
+        for _ in range(_ROUNDS):
+            spectrum = fit_spectrum(squares)
+            precisions, axes = np.linalg.eigh(features.T @ (features / spectrum.variances[:, None]))
+            precisions, features = np.maximum(precisions, 1e-14 * precisions[-1]), features @ axes
+            estimates = (series / spectrum.variances) @ features / precisions
+            prior = _prior_variance(estimates, precisions)
+            variances = 1 / (precisions + 1 / prior)
+            means = estimates * precisions * variances
+            rest = series - features @ means
+            squares = rest**2 + features**2 @ variances
+        cost = (means @ means / prior + np.log1p(prior * precisions).sum()) / 2
+        return Fit(
+            features, spectrum, spectrum.log_likelihood(rest) - cost, _unevenness(basis, rest, spectrum)
+        )
+
+
+def _prior_variance(estimates: Floats, precisions: Floats) -> float:
+    """The likeliest one, to within a factor of about two."""
+    least = 0.1 / precisions[-1]
+    tried = np.geomspace(least, least + estimates @ estimates, 60)[:, None]
+    totals = tried + 1 / precisions
+    return float(tried[np.argmin((np.log(totals) + estimates**2 / totals).sum(axis=1)), 0])
+
+
+def _unevenness(basis: Floats, rest: Floats, spectrum: Spectrum) -> float:
+    squares = from_cosines(rest / np.sqrt(spectrum.variances)) ** 2
+    leverage = np.sum((basis - basis.mean(axis=0)) ** 2, axis=1)
+    return max(1.0, float(leverage @ squares / (leverage.sum() * squares.mean() or 1.0)))
+
+
+def _time_polynomials(rows: int, degree: int) -> Floats:
+    return np.linalg.qr(np.polynomial.legendre.legvander(np.linspace(-1, 1, rows), degree))[0]

@@ -1,0 +1,126 @@
+"""What residuals r = d + noise show of the deviation d(x), for independent noise and for noise that depends on time.
+
+Both functions take one output's residuals in time order, scaled to at most 1.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..checks import Floats
+from . import drift_tests, smooth_tests
+from .arrangement import Arrangement
+from .spectrum import cosines, fit_spectrum, from_cosines
+
+_IMITATIONS = 32
+# A basis with more entries than this is left out of the tests in time, which need it row by row.
+_MAX_ENTRIES = 1 << 23
+_SINGLE_SHARE = 0.2
+
+
+class Evidence(NamedTuple):
+    """A p-value for d = 0, and limits on Σd² that fail with probability alpha. They may cross."""
+
+    p_value: float
+    lower: float
+    upper: float
+
+
+def if_independent(r: Floats, rows: Arrangement, alpha: float) -> Evidence:
+    """Every statistic is divided by its own observed size, so no noise level or distribution is assumed."""
+    r = r[rows.order]
+    smooth = rows.cell_sums(r)
+    cautious = smooth - smooth_tests.skewness_allowance(smooth)
+    neighbours = rows.neighbour_products(r)
+    p_values = [smooth_tests.p_value(basis, cautious) for basis in rows.bases]
+    p_values += [special.ndtr(-each.sum() / (np.linalg.norm(each) or 1.0)) for each in neighbours]
+    p_value = _joined(p_values / rows.shares, len(r))
+    products, paired = rows.repeat_products(r)
+    squares = [0.0]
+    if p_value <= alpha:
+        each_alpha = alpha / 2 / (len(rows.shares) + 1)
+        squares += [smooth_tests.squares_lower(basis, cautious, each_alpha) for basis in rows.bases]
+        # Consecutive products share a cell, which at most doubles their variance.
+        squares += [_sum_lower(each, each_alpha, inflation=2.0) for each in neighbours]
+        squares.append(_sum_lower(products[paired], each_alpha))
+    return Evidence(p_value, max(squares), sum_upper(products, alpha / 2))
+
+
+def if_dependent(r: Floats, rows: Arrangement, alpha: float, rng: np.random.Generator) -> Evidence:
+    """The mean of d and the rest of it are limited apart, as no order of the stimuli tells the mean from drift."""
+    each_alpha = alpha / 2 / (len(rows.shares) + 2)
+    mean = drift_tests.offset(r - smooth_tests.skewness_allowance(r))
+    centred = r - r.mean()
+    imitated = _imitated_sums(centred, rows, rng)
+    centres, spreads = imitated.mean(axis=0), imitated.std(axis=0, ddof=1)
+    products, paired = rows.repeat_products(centred[rows.order])
+
+    tests = [(mean.p_value / rows.shares[0], 0.0), *_smooth_in_time(centred, rows, each_alpha)]
+    pairs = [*rows.neighbour_products(centred[rows.order]), products[paired]]
+    for terms, centre, spread in zip(pairs, centres, spreads, strict=False):
+        excess, spread = terms.sum() - max(centre, 0.0), max(spread, float(np.linalg.norm(terms))) or 1.0
+        p_value = special.stdtr(_IMITATIONS - 1, -excess / spread) / rows.shares[-1]
+        tests.append((p_value, excess + math.sqrt(2) * special.ndtri(each_alpha) * spread))
+    rest_lower = max([0.0] + [squares for p_value, squares in tests if p_value <= alpha])
+    lower = rest_lower + len(r) * max(mean.size - mean.margin(each_alpha), 0.0) ** 2
+    # Noise that is opposite at the repeats of a stimulus hides as much of the deviation.
+    rest_upper = sum_upper(products, alpha / 2, spreads[-1]) - min(centres[-2], 0.0)
+    upper = rest_upper + len(r) * (abs(r.mean()) + mean.margin(alpha / 2)) ** 2
+    p_value = _joined(np.array([p_value for p_value, _ in tests]), len(r))
+    return Evidence(p_value, lower if p_value <= alpha else 0.0, upper)
+
+
+def _smooth_in_time(r: Floats, rows: Arrangement, alpha: float) -> list[tuple[float, float]]:
+    """For each basis, its p-value over its share, and a lower limit on Σd²."""
+    series = drift_tests.Series(r)
+    bases = list(zip(rows.shares[1:], rows.bases[1:], strict=False))
+    if count := rows.single_functions.shape[1]:
+        best = np.abs(rows.cell_sums(r[rows.order]) @ rows.single_functions).argmax()
+        bases.append((_SINGLE_SHARE / count, rows.single_functions[:, [best]]))
+    tests = []
+    for share, basis in bases:
+        if len(r) * basis.shape[1] <= _MAX_ENTRIES and (fit := series.fit(timed := rows.in_time(basis))):
+            projection = float(np.sum((r @ timed) ** 2))
+            tests.append(
+                (series.p_value(timed, fit) / share, min(series.squares_lower(fit, alpha), projection))
+            )
+    return tests
+
+
+def _imitated_sums(r: Floats, rows: Arrangement, rng: np.random.Generator) -> Floats:
+    """A row for each imitation of the noise: its sums of neighbours' products, of repeats', and of all terms."""
+    series = with_gaps(r, rows)
+    spectrum, present = fit_spectrum(cosines(series) ** 2), len(r) / len(series)
+    # Gaps thin the power of noise by the share of rows present, and the amplitude of a line.
+    sizes = np.sqrt(spectrum.variances / np.where(spectrum.lines, present**2, present))
+    sums = []
+    for _ in range(_IMITATIONS):
+        noise = from_cosines(sizes * rng.standard_normal(len(sizes)))[rows.times[rows.order]]
+        noise -= noise.mean()
+        products, paired = rows.repeat_products(noise)
+        sums.append([terms.sum() for terms in (*rows.neighbour_products(noise), products[paired], products)])
+    return np.array(sums)
+
+
+def with_gaps(r: Floats, rows: Arrangement) -> Floats:
+    """About their mean, with zeros for the rows that were left out, so that hum keeps its phase."""
+    series = np.zeros(rows.times[-1] + 1)
+    series[rows.times] = r - r.mean()
+    return series
+
+
+def sum_upper(terms: Floats, alpha: float, spread: float = 0.0) -> float:
+    """An empirical Bernstein limit on the sum's expectation. The last term allows for large values not yet seen."""
+    spread = max(spread, float(np.linalg.norm(terms)))
+    return terms.sum() - special.ndtri(alpha) * spread - math.log(alpha) * np.abs(terms).max()
+
+
+def _sum_lower(terms: Floats, alpha: float, inflation: float = 1.0) -> float:
+    return terms.sum() + special.ndtri(alpha) * math.sqrt(inflation * (terms @ terms))
+
+
+def _joined(weighted: Floats, rows: int) -> float:
+    """By Bonferroni's rule. Signs alone can show no more than that all of them agree."""
+    return float(np.clip(weighted.min(), 2.0 ** (1 - min(rows, 1000)), 1.0))

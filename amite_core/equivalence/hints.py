@@ -1,0 +1,139 @@
+"""Signs that the log, and not the device, is at fault: a lag, another unit, raw counts or noisy inputs."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..checks import Floats
+from ..networks.evaluation import in_floats
+from ..networks.network import Network
+from .bench import aligned
+from .stimuli import neighbour_order
+
+_MAX_LAG = 10
+_LAG_ROWS = 100_000
+# Twice the logarithm of a likelihood ratio.
+_LAG_EVIDENCE = 8
+_MAX_ROWS = 2000
+_MAX_INPUTS = 16
+# What a column that is so many times the design's value is likely to be.
+_UNITS = {
+    180 / math.pi: "degrees for radians",
+    math.pi / 180: "radians for degrees",
+    30 / math.pi: "rpm for rad/s",
+    math.pi / 30: "rad/s for rpm",
+    1000.0: "a unit 1000 times smaller, as mV for V",
+    0.001: "a unit 1000 times larger, as V for mV",
+    100.0: "per cent or centimetres",
+    0.01: "a unit 100 times larger",
+    -1.0: "the opposite sign",
+}
+
+
+class Lag(NamedTuple):
+    rows: int
+    # The share of the residuals' variance that remains with it.
+    remaining: float
+
+    def note(self) -> str:
+        count = "one row" if abs(self.rows) == 1 else f"{abs(self.rows)} rows"
+        return (
+            f"The output seems to {'lag' if self.rows > 0 else 'lead'} the input by {count}. "
+            f"If the bench logs it so, allow for that with lag={self.rows} (--lag {self.rows})."
+        )
+
+
+def likely_lag(expected: Floats, y: Floats, stated: int) -> Lag | None:
+    """The lag near the stated one that fits best, if that is better by more than chance."""
+    expected, y = (each[:_LAG_ROWS] for each in aligned(expected, y, stated))
+    scale = np.maximum(np.abs(y).max(axis=0), np.abs(expected).max(axis=0)) + 1e-300
+    # Every lag is judged on the same outputs, or it could win by dropping a wild first row.
+    reach = min(_MAX_LAG, len(y) // 6)
+    expected, y = expected / scale, y[reach:-reach] / scale
+
+    def misfit(residuals: Floats) -> float:
+        return float(np.log(residuals.var(axis=0) + 1e-26).mean())
+
+    misfits = {lag: misfit(y - expected[reach - lag :][: len(y)]) for lag in range(-reach, reach + 1)}
+    best = min(misfits, key=misfits.__getitem__)
+    # Where the design explains little at any lag, the best one is an accident.
+    if len(y) * (min(misfits[0], misfit(y)) - misfits[best]) < _LAG_EVIDENCE:
+        return None
+    return Lag(stated + best, math.exp(misfits[best] - misfits[0]))
+
+
+def unit_notes(net: Network, x: Floats, y: Floats, expected: Floats) -> list[str]:
+    """Only outputs that miss the design by much of its own range are looked at."""
+    x, y, expected = (each[:: -(-len(each) // _MAX_ROWS)] for each in (x, y, expected))
+    with np.errstate(all="ignore"):
+        far = np.flatnonzero(_rms(y - expected) > 0.5 * expected.std(axis=0))
+        notes = [note for index in far if (note := _output_unit(index, y[:, index], expected[:, index]))]
+        if far.size and not notes:
+            notes = _input_units(net, x, y, expected)
+    return notes[:3]
+
+
+def _output_unit(index: int, y: Floats, expected: Floats) -> str | None:
+    if not np.corrcoef(y, expected)[0, 1] ** 2 > max(0.8, 1 - 0.01 ** (2 / len(y))):
+        return None
+    gain = np.cov(y, expected)[0, 1] / expected.var(ddof=1)
+    offset = y.mean() - gain * expected.mean()
+    if 0.6 < gain < 1.6 and abs(offset) < np.ptp(expected):
+        return None
+    names = [name for factor, name in _UNITS.items() if abs(gain / factor - 1) < 0.03]
+    cause = names[0] if names else "raw counts" if _counts(y) else "another unit or zero"
+    return (
+        f"Output {index} follows {gain:.4g} × the design's {'+' if offset >= 0 else '−'} {abs(offset):.3g}, "
+        f"which looks like {cause}. If so, convert the column to the design's unit."
+    )
+
+
+def _input_units(net: Network, x: Floats, y: Floats, expected: Floats) -> list[str]:
+    columns = np.arange(net.inputs)
+    choices = {"The inputs fit": columns >= 0}
+    if 1 < net.inputs <= _MAX_INPUTS:
+        choices |= {f"Input {index} fits": columns == index for index in columns}
+    misfits = {
+        (who, factor): _rms(y - in_floats(net._graph, np.where(chosen, x / factor, x))).sum()
+        for who, chosen in choices.items()
+        for factor in _UNITS
+    }
+    who, factor = min(misfits, key=lambda key: np.nan_to_num(misfits[key], nan=np.inf))
+    if misfits[who, factor] < 0.3 * min(_rms(y - expected).sum(), y.std(axis=0).sum()):
+        return [
+            f"{who} the design when divided by {factor:.4g}, which looks like {_UNITS[factor]}. "
+            "If so, convert to the design's unit."
+        ]
+    return [
+        f"The {name} hold large whole numbers, which look like raw counts. If so, convert them to the design's unit."
+        for name, values in (("inputs", x), ("outputs", y))
+        if any(map(_counts, values.T))
+    ]
+
+
+def input_noise_notes(net: Network, x: Floats, residuals: Floats) -> list[str]:
+    """Noise on the inputs makes neighbours' residuals differ most where the design is steep."""
+    order = neighbour_order(x[:_MAX_ROWS])[0]
+    x, scatter = x[order], np.abs(np.diff(residuals[order], axis=0))
+    steps = 1e-4 * np.ptp(x, axis=0) * np.random.default_rng(0).standard_normal((8, 1, net.inputs))
+    with np.errstate(all="ignore"):
+        exact = in_floats(net._graph, x)
+        slopes = _rms(np.array([in_floats(net._graph, x + step) - exact for step in steps]))[1:]
+        # A smooth deviation would make them differ too, but by less than their own size.
+        rough = _rms(scatter) > 1.1 * _rms(residuals[order])
+        for output in np.flatnonzero(rough):
+            if np.corrcoef(slopes[:, output], scatter[:, output])[0, 1] > max(0.15, 5 / math.sqrt(len(x))):
+                return [
+                    "The residuals scatter most where the design is steep. If the logged inputs are noisy, "
+                    "state their standard deviation with input_noise (--input-noise)."
+                ]
+    return []
+
+
+def _counts(column: Floats) -> bool:
+    return bool((column == np.round(column)).all() and np.abs(column).max() >= 100)
+
+
+def _rms(values: Floats) -> Floats:
+    return np.sqrt(np.mean(values**2, axis=0))
