@@ -1,11 +1,21 @@
 """Error rates of check_equivalence on a bench whose noise depends on time.
 
-python benchmarks/equivalence_bench.py [alarms] [passes] [defects] [faults]
+python benchmarks/equivalence_bench.py [alarms] [tolerance] [defects] [stated]
 """
 
+import itertools
+import sys
+from pathlib import Path
+
 import numpy as np
+import pandas as pd
 from scipy import signal
 
+import amite_core as amite
+
+SEED = 8000  # No setting of the test was chosen on seeds from here up.
+DESIGN = amite.load_network(Path(__file__).parents[1] / "examples" / "controller.onnx")
+ROWS = 500
 NOISE = 0.01
 
 
@@ -68,4 +78,96 @@ NOISES = {
         lambda rng, rows: np.sin(2 * np.pi * (np.linspace(0, rng.uniform(0.7, 3), rows) + rng.random()))
     ),
     "random walk": over_white(lambda rng, rows: rng.standard_normal(rows).cumsum()),
+    "AR(1), hum and ramp": lambda rng, rows: (
+        coloured(rng, rows, 0.7) + 2 * hum(rng, rows) + np.linspace(0, 4, rows)
+    ),
 }
+DEVIATIONS = {
+    "offset": lambda x: np.ones(len(x)),
+    "slope": lambda x: x[:, 0],
+    "gain": lambda x: DESIGN(x)[:, 0],
+    "bump": lambda x: np.exp(-2 * ((x - 0.4) ** 2).sum(axis=1)),
+    "ripple": lambda x: np.sin(1e4 * x @ [1, 1.37]),
+}
+
+
+def measure(rng, stimuli, noise, deviation="offset", rms=0.0, rows=ROWS):
+    x = STIMULI[stimuli](rng, rows)
+    d = DEVIATIONS[deviation](x)
+    return x, DESIGN(x)[:, 0] + rms * d / np.sqrt(np.mean(d**2)) + NOISE * NOISES[noise](rng, rows)
+
+
+def show(title, rows, *by):
+    table = pd.DataFrame(rows)
+    print(f"{title}: {table.event.sum()} of {len(table)} trials")
+    for index, columns in by:
+        print(table.pivot_table("event", index, columns, sort=False).round(3).to_string(), end="\n\n")
+
+
+def alarms(trials=200):
+    rng, rows = np.random.default_rng(SEED), []
+    for stimuli, noise, _ in itertools.product(STIMULI, NOISES, range(trials)):
+        result = amite.check_equivalence(DESIGN, *measure(rng, stimuli, noise))
+        rows.append({"stimuli": stimuli, "noise": noise, "event": result.verdict == "different"})
+    show("False alarms at 0.01", rows, ("noise", "stimuli"))
+
+
+def tolerance(trials=8):
+    """The interval decides, so one run tells what every tolerance would give."""
+    rng, rows = np.random.default_rng(SEED + 1), []
+    for stimuli, noise, deviation, _ in itertools.product(STIMULI, NOISES, DEVIATIONS, range(trials)):
+        rms = NOISE * 10 ** rng.uniform(-0.5, 0.7)
+        result = amite.check_equivalence(DESIGN, *measure(rng, stimuli, noise, deviation, rms))
+        rows.append(
+            {
+                "stimuli": stimuli,
+                "noise": noise,
+                "low": result.rms_lower[0] / rms,
+                "high": result.rms_upper[0] / rms,
+            }
+        )
+    for title, event in {
+        "Equivalent, just past the tolerance": lambda row: row["high"] < 1,
+        "Different, just within the tolerance": lambda row: row["low"] > 1,
+    }.items():
+        show(title, [{**row, "event": event(row)} for row in rows], ("noise", "stimuli"))
+
+
+def defects(trials=10):
+    rng, rows = np.random.default_rng(SEED + 2), []
+    stimuli = ("twice, shuffled", "two passes", "fast path", "slow path")
+    noises = ("independent", "AR(1), 0.5", "AR(1), 0.9", "hum", "ramp")
+    for each, noise, deviation, size, _ in itertools.product(
+        stimuli, noises, DEVIATIONS, (1, 5), range(trials)
+    ):
+        result = amite.check_equivalence(DESIGN, *measure(rng, each, noise, deviation, size * NOISE))
+        case = {"stimuli": each, "noise": noise, "deviation": deviation, "size": size}
+        rows.append({**case, "event": result.verdict == "different"})
+    show("Deviations found", rows, ("noise", ["size", "stimuli"]), ("deviation", ["size", "stimuli"]))
+
+
+def stated(trials=100):
+    """Correct devices whose bench has a fault, with and without the option that states it."""
+    rng, rows = np.random.default_rng(SEED + 3), []
+    for stimuli, _ in itertools.product(("random", "fast path", "slow path"), range(trials)):
+        x, y = measure(rng, stimuli, "independent")
+        lag = int(rng.integers(1, 4))
+        faults = {
+            "lag": (x[lag:], y[:-lag], {"lag": lag}),
+            "input noise": (x + 0.02 * rng.standard_normal(x.shape), y, {"input_noise": 0.02}),
+            "truncation": (x, np.floor(y * 16) / 16, {"output_step": 1 / 16}),
+        }
+        for fault, (inputs, outputs, option) in faults.items():
+            for told in (False, True):
+                result = amite.check_equivalence(DESIGN, inputs, outputs, **(option if told else {}))
+                case = {"stimuli": stimuli, "fault": fault, "stated": told}
+                rows.append({**case, "event": result.verdict == "different"})
+    show("Called different", rows, ("fault", ["stated", "stimuli"]))
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (alarms, tolerance, defects, stated)}
+    if not set(sys.argv[1:]) <= set(parts):
+        sys.exit(__doc__)
+    for part in sys.argv[1:] or parts:
+        parts[part]()

@@ -53,7 +53,7 @@ def _input_bias(net: Network, x: Floats, noise: Floats, rng: np.random.Generator
     """Noisy inputs bend the mean response, at the design's curves and at the edges of the stimuli.
 
     Adding the noise once more shows by how much, in the products of neighbours' errors. That understates the
-    first time's effect, so it is doubled, but it cannot pass the whole error.
+    first time's effect, so it is tripled, but it cannot pass the whole error.
     """
     x = x[:: -(-len(x) // _ENOUGH_ROWS)]
     exact, squares, products = in_floats(net._graph, x), [], []
@@ -69,4 +69,4 @@ def _input_bias(net: Network, x: Floats, noise: Floats, rng: np.random.Generator
             "input_noise takes the inputs where the design is undefined; check its size and unit"
         )
     bent = np.maximum(shared.mean(axis=0), 0) + np.linalg.norm(shared, axis=0) / len(shared)
-    return np.sqrt(np.minimum(whole, 4 * bent))
+    return np.sqrt(np.minimum(whole, 9 * bent))

@@ -20,6 +20,7 @@ from .verdicts import judge
 
 MIN_SAMPLES = 10
 MAX_PAPER_SAMPLES = 20_000
+_AUDITED_ROWS = 64
 # Two float64 evaluations of one network differ by about this much, relative to its output.
 _FLOAT64_ROUNDING = 1e-13
 
@@ -105,6 +106,8 @@ def _expected(net: Network, x: Floats, y: Floats) -> Floats:
             f"the network's output overflows or is undefined at {format_point(x[finite.argmin()])}; "
             "check the inputs' units and columns"
         )
+    if net._audit is not None:
+        net._audit(x[:: -(-len(x) // _AUDITED_ROWS)])
     return expected
 
 

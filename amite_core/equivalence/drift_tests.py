@@ -55,9 +55,10 @@ def offset(r: Floats) -> Offset:
 
 
 class Fit(NamedTuple):
-    """A basis as cosines, the spectrum of what it leaves, and the log-likelihood of the series with both."""
+    """The fitted deviation as cosines, the spectrum of the rest, and the log-likelihood of the series with both."""
 
-    features: Floats
+    shape: Floats
+    functions: int
     spectrum: Spectrum
     log_likelihood: float
     # How much larger the noise is where the basis looks than on the whole.
@@ -86,18 +87,14 @@ class Series:
         return math.exp(min(by_time - fit.log_likelihood, 0.0) / fit.unevenness)
 
     def squares_lower(self, fit: Fit, alpha: float) -> float:
-        """The least Σd² in the coefficients' confidence ellipsoid, whatever a drift as intricate as the basis adds."""
-        functions, scale = fit.features.shape[1], np.sqrt(fit.spectrum.variances)[:, None]
-        drift = np.linalg.qr(cosines(self._polynomials[:, 1 : functions + 2]) / scale)[0]
-        features = fit.features / scale
-        left, sizes, _ = np.linalg.svd(features - drift @ (drift.T @ features), full_matrices=False)
-        squares = (self._coefficients / scale[:, 0] @ left) ** 2
-        radius = special.chdtri(functions, alpha) * fit.unevenness
-        # Each Lagrange multiplier gives a lower limit.
-        multipliers = np.geomspace(1e-8, 1, 80) * (self._coefficients @ self._coefficients) / radius
-        return float(
-            np.max(multipliers * ((squares / (1 + np.outer(multipliers, sizes**2))).sum(axis=1) - radius))
-        )
+        """A lower limit on Σd², from the residuals' length along the fitted shape, less the most that noise adds.
+
+        The shape leaves out what a drift with as many terms as the basis could follow.
+        """
+        drift = cosines(self._polynomials[:, 1 : fit.functions + 1])
+        shape = fit.shape - drift @ (drift.T @ fit.shape)
+        noise = special.chdtri(fit.functions, alpha) * fit.unevenness * (shape**2 @ fit.spectrum.variances)
+        return max(float(shape @ self._coefficients) - math.sqrt(noise), 0.0) ** 2 / float(shape @ shape or 1)
 
     @cached_property
     def _rivals(self) -> list[float]:
@@ -125,9 +122,8 @@ class Series:
             rest = series - features @ means
             squares = rest**2 + features**2 @ variances
         cost = (means @ means / prior + np.log1p(prior * precisions).sum()) / 2
-        return Fit(
-            features, spectrum, spectrum.log_likelihood(rest) - cost, _unevenness(basis, rest, spectrum)
-        )
+        likelihood = spectrum.log_likelihood(rest) - cost
+        return Fit(series - rest, len(means), spectrum, likelihood, _unevenness(basis, rest, spectrum))
 
 
 def _prior_variance(estimates: Floats, precisions: Floats) -> float:

@@ -82,10 +82,7 @@ def _smooth_in_time(r: Floats, rows: Arrangement, alpha: float) -> list[tuple[fl
     tests = []
     for share, basis in bases:
         if len(r) * basis.shape[1] <= _MAX_ENTRIES and (fit := series.fit(timed := rows.in_time(basis))):
-            projection = float(np.sum((r @ timed) ** 2))
-            tests.append(
-                (series.p_value(timed, fit) / share, min(series.squares_lower(fit, alpha), projection))
-            )
+            tests.append((series.p_value(timed, fit) / share, series.squares_lower(fit, alpha)))
     return tests
 
 

@@ -24,7 +24,10 @@ def residual_panels(times: Indices, x: Floats, r: Floats, tolerance: float | Non
     grid[0, 0].set_subplotspec(grid[0, 0].get_gridspec()[0, :])
     for spare in (*grid[0, 1:], *grid[1:].flat[len(shown) :]):
         spare.remove()
-    panels = [("sample, in time order", times + 1.0), *((f"input {index}", x[:, index]) for index in shown)]
+    panels = [
+        ("sample, in time order", times.astype(np.float64) + 1),
+        *((f"input {index}", x[:, index]) for index in shown),
+    ]
     # A thinned picture keeps its wildest rows.
     some = np.union1d(
         np.random.default_rng(0).permutation(len(r))[:_MAX_POINTS], np.argsort(np.abs(r))[-100:]
@@ -38,6 +41,7 @@ def residual_panels(times: Indices, x: Floats, r: Floats, tolerance: float | Non
                 -tolerance, tolerance, color=COLOURS[2], alpha=0.15, linewidth=0, label="± tolerance"
             )
         axes.set_xlabel(name)
+        axes.locator_params(nbins=6)
     for axes in grid[:, 0]:
         axes.set_ylabel("measured − designed")
     grid[0, 0].set_title(title, loc="left")

@@ -64,14 +64,20 @@ def likely_lag(expected: Floats, y: Floats, stated: int) -> Lag | None:
 
 
 def unit_notes(net: Network, x: Floats, y: Floats, expected: Floats) -> list[str]:
-    """Only outputs that miss the design by much of its own range are looked at."""
+    """Only for outputs that miss the design by much of its own spread."""
     x, y, expected = (each[:: -(-len(each) // _MAX_ROWS)] for each in (x, y, expected))
     with np.errstate(all="ignore"):
-        far = np.flatnonzero(_rms(y - expected) > 0.5 * expected.std(axis=0))
-        notes = [note for index in far if (note := _output_unit(index, y[:, index], expected[:, index]))]
-        if far.size and not notes:
-            notes = _input_units(net, x, y, expected)
-    return notes[:3]
+        far = np.flatnonzero(_rms(y - expected) > 0.5 * expected.std(axis=0)).tolist()
+        if not far:
+            return []
+        notes = [_input_unit(net, x, y, expected)]
+        if not notes[0]:
+            notes = [_output_unit(index, y[:, index], expected[:, index]) for index in far]
+    return [note for note in notes if note][:3] or [
+        f"The {name} hold large whole numbers, which look like raw counts. If so, convert them to the design's unit."
+        for name, values in (("inputs", x), ("outputs", y))
+        if any(map(_counts, values.T))
+    ]
 
 
 def _output_unit(index: int, y: Floats, expected: Floats) -> str | None:
@@ -89,7 +95,8 @@ def _output_unit(index: int, y: Floats, expected: Floats) -> str | None:
     )
 
 
-def _input_units(net: Network, x: Floats, y: Floats, expected: Floats) -> list[str]:
+def _input_unit(net: Network, x: Floats, y: Floats, expected: Floats) -> str | None:
+    """It must fit much better than any gain and offset of the outputs would."""
     columns = np.arange(net.inputs)
     choices = {"The inputs fit": columns >= 0}
     if 1 < net.inputs <= _MAX_INPUTS:
@@ -100,16 +107,13 @@ def _input_units(net: Network, x: Floats, y: Floats, expected: Floats) -> list[s
         for factor in _UNITS
     }
     who, factor = min(misfits, key=lambda key: np.nan_to_num(misfits[key], nan=np.inf))
-    if misfits[who, factor] < 0.3 * min(_rms(y - expected).sum(), y.std(axis=0).sum()):
-        return [
-            f"{who} the design when divided by {factor:.4g}, which looks like {_UNITS[factor]}. "
-            "If so, convert to the design's unit."
-        ]
-    return [
-        f"The {name} hold large whole numbers, which look like raw counts. If so, convert them to the design's unit."
-        for name, values in (("inputs", x), ("outputs", y))
-        if any(map(_counts, values.T))
-    ]
+    correlations = np.nan_to_num([np.corrcoef(pair)[0, 1] for pair in zip(y.T, expected.T, strict=True)])
+    if not misfits[who, factor] < 0.3 * y.std(axis=0) @ np.sqrt(1 - correlations**2):
+        return None
+    return (
+        f"{who} the design when divided by {factor:.4g}, which looks like {_UNITS[factor]}. "
+        "If so, convert to the design's unit."
+    )
 
 
 def input_noise_notes(net: Network, x: Floats, residuals: Floats) -> list[str]:

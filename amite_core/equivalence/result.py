@@ -51,14 +51,24 @@ class EquivalenceResult:
         values["notes"] = list(self.notes)
         return {name: value.tolist() if hasattr(value, "tolist") else value for name, value in values.items()}
 
-    def plot(self, output: int = 0) -> Any:
-        """One output's residuals against time and against the inputs, as a matplotlib figure."""
+    def plot(self, output: int | None = None) -> Any:
+        """One output's residuals against time and against the inputs, as a matplotlib figure.
+
+        By default, the output that is furthest from its design, in tolerances if there are any.
+        """
         from .figures import residual_panels
 
         if self._tested is None:
             raise InputError("this result holds no residuals; plot one that check_equivalence returned")
         times, x, residuals = self._tested
-        if checks.whole_number("output", output) >= residuals.shape[1]:
+        if output is None:
+            sizes = (
+                abs(residuals).mean(axis=0)
+                if self.rms_lower is None or not self.rms_lower.any()
+                else self.rms_lower
+            )
+            output = int((sizes if self.tolerance is None else sizes / self.tolerance).argmax())
+        elif checks.whole_number("output", output) >= residuals.shape[1]:
             raise InputError(f"output counts from 0, so it must be below {residuals.shape[1]}, not {output}")
         tolerance = None if self.tolerance is None else float(self.tolerance[output])
         return residual_panels(times, x, residuals[:, output], tolerance, f"Output {output}; {self.verdict}")

@@ -42,7 +42,9 @@ def from_cosines(coefficients: Floats) -> Floats:
 
 def independence(series: Floats) -> float:
     """A p-value for the absence of a trend, a slow band, a fast band and a line."""
-    squares = cosines(series - series.mean()) ** 2
+    # A wild row near either end would pass for drift.
+    tamed = np.clip(series, *np.sort(series)[[1, -2]])
+    squares = cosines(tamed - tamed.mean()) ** 2
     count, total = len(squares), squares.sum()
     if total <= _FLOOR:
         return 1.0
