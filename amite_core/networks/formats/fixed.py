@@ -1,7 +1,7 @@
 """A device that computes in fixed point, as the code that hls4ml writes does."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from flint import arb
@@ -12,9 +12,9 @@ from ...errors import InputError
 from .. import matrices
 from ..graph import Affine, Graph
 from .device import Device
-from .fixed_emulator import FixedEmulator, place
-from .fixed_errors import FixedErrors
-from .fixed_layers import LayerTypes, is_layer, layer_numbers
+from .fixed_emulator import FixedEmulator
+from .fixed_errors import FixedErrors, Guarded
+from .fixed_layers import LayerTypes, Place, is_layer, layer_numbers
 from .fixed_types import FixedType
 from .sums import in_blocks
 
@@ -32,11 +32,13 @@ class FixedDevice(Device):
             )
         self.design, self.name, self.input = design, name, input
         self.layers = list(layers) * (count // len(layers))
-        self._errors = FixedErrors(input, self.layers, numbers)
-        self._emulator = FixedEmulator(design, input, self.layers, numbers)
-        self.graph = self._errors.put_in(design)
-        self._stored = list(self._constants())
+        self.numbers = numbers
+        self.graph = FixedErrors(input, self.layers, numbers).put_in(design)
         self.notes = tuple(self._cautions())
+
+    @cached_property
+    def _emulator(self) -> FixedEmulator:
+        return FixedEmulator(self.design, self.input, self.layers, self.numbers)
 
     def run(self, points: Floats) -> Floats:
         return in_blocks(self.design, checks.finite_array("x", points), self._emulator)
@@ -44,16 +46,18 @@ class FixedDevice(Device):
     def enclose(self, point: Floats) -> list[arb]:
         return [arb(value) for value in self.run(point[None])[0].tolist()]
 
-    def unsaturated(self) -> Graph:
-        """The device's graph, but undefined wherever it saturates too."""
-        return replace(self._errors, may_saturate=False).put_in(self.design)
+    def guarded(self) -> Iterator[tuple[Guarded, Graph]]:
+        """What must be proved, in turn, for nothing to wrap or saturate, each with the graph that leads to it."""
+        errors = FixedErrors(self.input, self.layers, self.numbers, may_saturate=False)
+        start = errors.put_in(self.design).input
+        return ((each, Graph(start, each.node)) for each in errors.guarded)
 
-    def first_overflow(self, points: Floats) -> tuple[str, Floats] | None:
+    def first_overflow(self, points: Floats) -> tuple[Place, Floats] | None:
         """A place where one of these inputs overflows before it does anywhere else, and that input."""
-        found: list[tuple[str, Floats]] = []
+        found: list[tuple[Place, Floats]] = []
 
         def run(columns: Floats) -> Floats:
-            def watch(where: str, overflows: np.ndarray) -> None:
+            def watch(where: Place, overflows: np.ndarray) -> None:
                 if not found:
                     found.append((where, columns[:, overflows.argmax()].copy()))
 
@@ -62,21 +66,31 @@ class FixedDevice(Device):
         in_blocks(self.design, points, run)
         return found[0] if found else None
 
-    def overflowing_constants(self) -> dict[str, FixedType]:
+    def overflowing_constants(self) -> dict[Place, FixedType]:
         return {
-            where: kind for where, kind, values in self._stored if kind.overflows(kind.code(values)).any()
+            where: kind for where, kind, values in self.constants() if kind.overflows(kind.code(values)).any()
         }
 
-    def _constants(self) -> Iterator[tuple[str, FixedType, Floats]]:
-        for node, layer in self._errors.numbers.items():
+    def constants(self) -> Iterator[tuple[Place, FixedType, Floats]]:
+        for node, layer in self.numbers.items():
             if isinstance(node, Affine) and is_layer(node):
                 types = self.layers[layer]
                 for weight in node.weights:
-                    yield place("weights", layer), types.weight, matrices.entries(weight)
-                yield place("biases", layer), types.bias, node.bias
-                yield place("biases", layer), types.accumulator, types.bias(node.bias)
+                    yield Place("weights", layer), types.weight, matrices.entries(weight)
+                yield Place("biases", layer), types.bias, node.bias
+                yield Place("biases", layer), types.accumulator, types.bias(node.bias)
 
     def _cautions(self) -> Iterator[str]:
         for where, kind in self.overflowing_constants().items():
             fate = "saturated" if kind.saturates else "wrapped"
             yield f"Some of {where} do not fit {kind}, and are stored {fate}."
+        # hls4ml prints a constant with as many decimals as its type has binary places, and then converts that.
+        moved = sum(
+            int((kind(np.round(values, kind.fraction)) != kind(values)).sum())
+            for _, kind, values in self.constants()
+        )
+        if moved:
+            yield (
+                f"hls4ml would store {moved:,} of the constants one step away, as it writes them in decimals first; "
+                "give it weights and biases that are already rounded to their types."
+            )

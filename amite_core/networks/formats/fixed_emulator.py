@@ -9,12 +9,12 @@ import numpy as np
 from ...checks import Floats
 from .. import matrices
 from ..graph import Affine, Apply, Graph, Node
-from .fixed_layers import TABLE_RANGES, LayerTypes, is_layer
+from .fixed_layers import TABLE_RANGES, LayerTypes, Place, is_layer
 from .fixed_types import FixedType
 from .sums import Terms
 
 # Is told a place, and for each sample whether a value overflowed there.
-Watcher = Callable[[str, np.ndarray], None]
+Watcher = Callable[[Place, np.ndarray], None]
 
 
 class _Value(NamedTuple):
@@ -30,13 +30,6 @@ class _Constants:
     bias: Floats
 
 
-def place(part: str, layer: int) -> str:
-    return f"the {part} of layer {layer}"
-
-
-INPUT_PLACE = "the input"
-
-
 class FixedEmulator:
     def __init__(
         self, graph: Graph, input: FixedType, layers: Sequence[LayerTypes], numbers: Mapping[Node, int]
@@ -49,14 +42,14 @@ class FixedEmulator:
         }
 
     def __call__(self, columns: Floats, watch: Watcher | None = None) -> Floats:
-        def stored(numbers: Floats, kind: FixedType, where: str) -> _Value:
+        def stored(numbers: Floats, kind: FixedType, where: Place) -> _Value:
             return _Value(_in_range(kind.code(numbers), kind, where, watch) * kind.step, kind.fraction)
 
         def rule(node: Node, *sources: _Value) -> _Value:
             layer = self._numbers[node]
             types, (numbers, fraction) = self._layers[layer], sources[0]
             if isinstance(node, Apply):
-                where = place("activation", layer)
+                where = Place("activation", layer)
                 if node.activation in TABLE_RANGES:
                     numbers = stored(types.table_of(node.activation)(numbers), types.table, where).numbers
                 elif slope := node.activation.shape.slopes[0]:
@@ -67,10 +60,10 @@ class FixedEmulator:
             assert isinstance(node, Affine)
             if node not in self._constants:
                 return _Value(matrices.times(node.weights[0], numbers.T).T, fraction)
-            sums = _sums(self._constants[node], sources, types, place("sums", layer), watch)
-            return stored(sums, types.result, place("sums", layer))
+            sums = _sums(self._constants[node], sources, types, Place("sums", layer), watch)
+            return stored(sums, types.result, Place("sums", layer))
 
-        return self._graph.walk(stored(columns, self._input, INPUT_PLACE), rule).numbers
+        return self._graph.walk(stored(columns, self._input, Place("input")), rule).numbers
 
 
 def _constants(node: Affine, types: LayerTypes) -> _Constants:
@@ -80,7 +73,7 @@ def _constants(node: Affine, types: LayerTypes) -> _Constants:
 
 
 def _sums(
-    constants: _Constants, sources: Sequence[_Value], types: LayerTypes, where: str, watch: Watcher | None
+    constants: _Constants, sources: Sequence[_Value], types: LayerTypes, where: Place, watch: Watcher | None
 ) -> Floats:
     """The bias, plus each product in turn, rounded to the accumulator's type."""
     kind = types.accumulator
@@ -97,7 +90,7 @@ def _sums(
     return _in_range(total, kind, where, watch).astype(np.float64) * kind.step
 
 
-def _leaky(source: _Value, slope: float, types: LayerTypes, where: str, watch: Watcher | None) -> _Value:
+def _leaky(source: _Value, slope: float, types: LayerTypes, where: Place, watch: Watcher | None) -> _Value:
     """The slope is stored like a weight."""
     kind, one = types.activation, 1 << types.weight.fraction
     factor, fraction = int(types.weight(slope) * one), source.fraction + types.weight.fraction
@@ -113,7 +106,7 @@ def _codes(source: _Value, gain: float, shift: int) -> np.ndarray:
     return codes if max(largest, 2.0**-shift) < 2.0**61 else codes.astype(object)
 
 
-def _in_range(codes: np.ndarray, kind: FixedType, where: str, watch: Watcher | None) -> np.ndarray:
+def _in_range(codes: np.ndarray, kind: FixedType, where: Place, watch: Watcher | None) -> np.ndarray:
     overflows = kind.overflows(codes)
     if not overflows.any():
         return codes

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,8 +12,7 @@ from ...checks import Floats
 from ...expansions.activations import relu
 from ..graph import Affine, Apply, Graph, Input, Node, affine, apply, combination
 from ..matrices import Matrix
-from .fixed_emulator import INPUT_PLACE, place
-from .fixed_layers import TABLE_ENTRY_ERROR, TABLE_RANGES, LayerTypes, is_layer
+from .fixed_layers import TABLE_ENTRY_ERROR, TABLE_RANGES, LayerTypes, Place, is_layer
 from .fixed_types import FixedType
 from .rounding import Correction, guard, perturbed, saturation
 from .sums import row_sums, with_entries
@@ -32,6 +32,15 @@ class _Value:
         return max(-self.low, self.high)
 
 
+class Guarded(NamedTuple):
+    """Nothing overflows at this place while the node is within these limits."""
+
+    place: Place
+    node: Node
+    low: float
+    high: float
+
+
 @dataclass(frozen=True)
 class FixedErrors:
     """With ``may_saturate`` false, saturation counts as overflow, as wrapping always does."""
@@ -40,18 +49,19 @@ class FixedErrors:
     layers: Sequence[LayerTypes]
     numbers: Mapping[Node, int]
     may_saturate: bool = True
+    guarded: list[Guarded] = field(default_factory=list)
 
     def put_in(self, design: Graph) -> Graph:
         start = Input(design.input.size)
         return Graph(
-            start, design.walk(self._stored(_Value(start), self.input, INPUT_PLACE), self._rule).node
+            start, design.walk(self._stored(_Value(start), self.input, Place("input")), self._rule).node
         )
 
     def _rule(self, node: Node, *sources: _Value) -> _Value:
         layer = self.numbers[node]
         types, source = self.layers[layer], sources[0]
         if isinstance(node, Apply):
-            where = place("activation", layer)
+            where = Place("activation", layer)
             if node.activation in TABLE_RANGES:
                 value = self._stored(_looked_up(node, source, types), types.table, where)
             else:
@@ -61,31 +71,33 @@ class FixedErrors:
         if not is_layer(node):
             copied = replace(node, sources=(source.node,))
             return _Value(copied, source.step, min(source.low, 0.0), max(source.high, 0.0))
-        where = place("sums", layer)
+        where = Place("sums", layer)
         total = self._stored(self._sums(node, sources, types, where), types.accumulator, where)
         return self._stored(total, types.result, where)
 
-    def _stored(self, value: _Value, kind: FixedType, where: str) -> _Value:
+    def _stored(self, value: _Value, kind: FixedType, where: Place) -> _Value:
         """The value once it is assigned to a type."""
         (lowest, highest), (low, high) = kind.accepted, kind.ends
         under, over = value.low < lowest, value.high > highest
         if kind.saturates and self.may_saturate:
             corrections = saturation(value.node, low if under else None, high if over else None)
         else:
-            corrections = [guard(value.node, lowest, highest, str(kind), where)] if under or over else []
+            corrections = [self._guard(where, value.node, lowest, highest, kind)] if under or over else []
         offset, radius = _middle_and_radius(*kind.errors(value.step))
         ends = np.clip(kind.code(np.array([value.low, value.high])) * kind.step, low, high).tolist()
         node = perturbed(value.node, corrections, offset=offset, absolute=radius)
         return _Value(node, max(value.step, kind.step), *ends)
 
-    def _sums(self, node: Affine, sources: Sequence[_Value], types: LayerTypes, where: str) -> _Value:
+    def _guard(self, where: Place, node: Node, low: float, high: float, kind: FixedType) -> Correction:
+        self.guarded.append(Guarded(where, node, low, high))
+        return guard(node, low, high, str(kind), str(where))
+
+    def _sums(self, node: Affine, sources: Sequence[_Value], types: LayerTypes, where: Place) -> _Value:
         kind, weights, bias = types.accumulator, types.weights_of(node), types.bias_of(node)
         down, up = sum(_product_errors(w, source, types) for w, source in zip(weights, sources, strict=True))
         offset, radius = _middle_and_radius(down, up)
-        terms = [(source.node, weight) for source, weight in zip(sources, weights, strict=True)]
-        total: Node = Affine(
-            tuple(source for source, _ in terms), weights, bias + offset, 0.0, _padded(radius, bias + offset)
-        )
+        nodes, middle = tuple(source.node for source in sources), bias + offset
+        total: Node = Affine(nodes, weights, middle, bias_error=_padded(radius, middle))
         sizes = sum(
             row_sums([weight]) * source.reach for weight, source in zip(weights, sources, strict=True)
         )
@@ -97,12 +109,12 @@ class FixedErrors:
         return _Value(total, kind.step, -reach, reach)
 
     def _saturation_on_the_way(
-        self, rising: Node, falling: Node, kind: FixedType, where: str
+        self, rising: Node, falling: Node, kind: FixedType, where: Place
     ) -> list[Correction]:
         """A sum that saturates loses no more than all its positive terms together pass the limit by, and vice versa."""
         limits = [(rising, kind.ends[1], -0.5), (falling, -kind.ends[0], 0.5)]
         if not self.may_saturate:
-            return [guard(node, -limit - 1, limit, str(kind), where) for node, limit, _ in limits]
+            return [self._guard(where, node, -limit - 1, limit, kind) for node, limit, _ in limits]
         return [Correction(apply(relu, affine(node, 1.0, -limit)), half, 0.5) for node, limit, half in limits]
 
 

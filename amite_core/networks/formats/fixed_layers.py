@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,16 @@ TABLE_SIZE = 1024
 TABLE_TYPE = FixedType(18, 8)
 # A table's entries are computed in float32 before they are given their type.
 TABLE_ENTRY_ERROR = 2.0**-22
+
+
+class Place(NamedTuple):
+    """Where a value may overflow."""
+
+    part: str
+    layer: int | None = None
+
+    def __str__(self) -> str:
+        return f"the {self.part}" if self.layer is None else f"the {self.part} of layer {self.layer}"
 
 
 @dataclass(frozen=True)

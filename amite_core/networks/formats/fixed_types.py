@@ -108,6 +108,13 @@ class FixedType:
             return codes << -surplus
         return self._rounded(codes >> surplus, codes, 1 << surplus, 1 << (surplus - 1))
 
+    def cells(self, codes: Floats) -> tuple[Floats, Floats]:
+        """The ends of the numbers that round to each code."""
+        (down, up), values = self.errors(), codes * self.step
+        if self.rounding == "AP_TRN_ZERO":
+            return values - up * (codes <= 0), values - down * (codes >= 0)
+        return values - up, values - down
+
     def overflows(self, codes: np.ndarray) -> np.ndarray:
         return (codes < self.codes[0]) | (codes > self.codes[1])
 
