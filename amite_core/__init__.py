@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from .equivalence.black_box import RangeEstimate, estimate_range
     from .equivalence.check import EquivalenceResult, check_equivalence
     from .equivalence.logs.measurements import load_measurements
-    from .errors import AmiteError, InputError, TooLargeError, UnsupportedError
+    from .errors import AmiteError, ContradictionError, InputError, TooLargeError, UnsupportedError
     from .expansions.activations import Activation, Transform
     from .expansions.api import expand, load_expansion
     from .expansions.expansion import Expansion
@@ -20,12 +20,15 @@ if TYPE_CHECKING:
     from .networks.network import Network
     from .polynomials.psi import NetworkPolynomial, expand_network
     from .polynomials.replacement import replace_activations
+    from .requirements.api import verify
+    from .requirements.result import Verification
 
 __version__ = "0.1.0"
 
 __all__ = [
     "Activation",
     "AmiteError",
+    "ContradictionError",
     "EquivalenceResult",
     "Expansion",
     "InputError",
@@ -36,6 +39,7 @@ __all__ = [
     "TooLargeError",
     "Transform",
     "UnsupportedError",
+    "Verification",
     "bound_difference",
     "bound_range",
     "check_equivalence",
@@ -46,6 +50,7 @@ __all__ = [
     "load_measurements",
     "load_network",
     "replace_activations",
+    "verify",
 ]
 
 _MODULES = {
@@ -54,7 +59,7 @@ _MODULES = {
     "equivalence.black_box": ("RangeEstimate", "estimate_range"),
     "equivalence.check": ("EquivalenceResult", "check_equivalence"),
     "equivalence.logs.measurements": ("load_measurements",),
-    "errors": ("AmiteError", "InputError", "TooLargeError", "UnsupportedError"),
+    "errors": ("AmiteError", "ContradictionError", "InputError", "TooLargeError", "UnsupportedError"),
     "expansions.activations": ("Activation", "Transform"),
     "expansions.api": ("expand", "load_expansion"),
     "expansions.expansion": ("Expansion",),
@@ -62,6 +67,8 @@ _MODULES = {
     "networks.network": ("Network",),
     "polynomials.psi": ("NetworkPolynomial", "expand_network"),
     "polynomials.replacement": ("replace_activations",),
+    "requirements.api": ("verify",),
+    "requirements.result": ("Verification",),
 }
 
 if not TYPE_CHECKING:  # Hidden from type checkers, which would otherwise accept any misspelt name.

@@ -13,7 +13,9 @@ from . import boxes, measured, proving
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("design", help="the network as designed")
-    parser.add_argument("other", help="measurements (CSV, TSV, .xlsx, .npz), or a second network with a box")
+    parser.add_argument(
+        "other", help="measurements (text, .xlsx, .npz, .mat, Parquet), or a second network with a box"
+    )
     parser.add_argument(
         "--tolerance",
         type=float,

@@ -77,10 +77,10 @@ def _slope(activation: Activation, v: Floats) -> Floats:
 
 def in_balls(graph: Graph, point: Sequence[arb]) -> list[arb]:
     """Enclose the outputs at Arb's current precision, whatever the graph's own errors are."""
-    return graph.walk(list(point), _ball_rule)
+    return graph.walk(list(point), ball_rule)
 
 
-def _ball_rule(node: Node, *sources: list[arb]) -> list[arb]:
+def ball_rule(node: Node, *sources: list[arb]) -> list[arb]:
     match node:
         case Affine():
             errors = np.broadcast_to(node.bias_error, node.size).tolist()
