@@ -57,6 +57,20 @@ def test_noise_that_is_opposite_at_the_repeats_hides_no_deviation(rng, noise, de
     assert result.time_dependent
 
 
+@pytest.mark.parametrize("noise", [0.01, 0.03])
+def test_noise_that_alternates_hides_no_deviation_of_held_stimuli(rng, noise):
+    x = np.repeat(rng.uniform(-1, 1, (2500, 2)), 2, axis=0)
+    y = DESIGN(x)[:, 0] + 0.015 * np.sign(np.sin(1e4 * x[:, 0])) + np.diff(rng.normal(0, noise, 5001))
+    assert check_equivalence(DESIGN, x, y).rms_upper[0] > 0.015
+
+
+def test_hum_that_keeps_step_with_the_passes_is_no_deviation(rng):
+    for phase in range(10):
+        x = np.tile(rng.uniform(-1, 1, (50, 2)), (10, 1))
+        y = DESIGN(x)[:, 0] + 0.04 * np.sin(2 * np.pi * TIME / 10 + phase) + rng.normal(0, NOISE, 500)
+        assert check_equivalence(DESIGN, x, y).verdict == "inconclusive"
+
+
 def test_limits_that_cross_give_no_verdict(rng):
     x, y = measure(rng, "two passes", "independent", "slope", 0.015)
     result = check_equivalence(DESIGN, x, y + OPPOSED["drift"], tolerance=0.01, independent=True)

@@ -63,6 +63,19 @@ class Arrangement:
         first, second = np.add.reduceat(r, np.column_stack([start, start + half]).ravel()).reshape(-1, 2).T
         return rows * first / np.maximum(half, 1) * second / (rows - half), rows > 1
 
+    def hidden_by_holding(self, r: Floats) -> float:
+        """What noise that alternates from row to row takes from the products of a held stimulus.
+
+        Its covariance shows where the stimulus changes. Unlike elsewhere, ``r`` is in time order.
+        """
+        start, rows = (each[self._pieces[1] > 1] for each in self._pieces)
+        half, times = rows // 2, self.times[self.order]
+        weight = np.sum((times[start + half] - times[start + half - 1] == 1) * rows / half / (rows - half))
+        stimulus = np.repeat(np.arange(len(self.repeats)), self.repeats)[np.argsort(self.order)]
+        changes, centred = np.diff(stimulus) != 0, r - r.mean()
+        covariance = (centred[1:] * centred[:-1]) @ changes / max(changes.sum(), 1)
+        return float(weight * max(-covariance, 0.0))
+
     @cached_property
     def _pieces(self) -> tuple[Indices, Indices]:
         """The first row and the length of each run of repeats that makes one product."""

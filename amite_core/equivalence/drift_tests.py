@@ -8,13 +8,15 @@ import numpy as np
 from scipy import special
 
 from ..checks import Floats
-from .spectrum import Spectrum, cosines, fit_spectrum, from_cosines
+from .spectrum import Spectrum, cosines, fit_spectrum, from_cosines, strongest_waves
 
 _DRIFT_DEGREE = 8
 # A fitted polynomial falls short of a drift's ends, most of all of a quick warm-up's.
 _DRIFT_MARGIN = 1.4
-# Polynomials in time of these degrees compete with each basis that they resemble.
+# Polynomials in time of these degrees, and up to so many sine waves, compete with each basis that they resemble.
 _RIVALS = (1, 3, 6, 12)
+_WAVES = 3
+_RESEMBLANCE = 0.5
 _SLOW_COSINES = 12
 _ROUNDS = 3
 # A basis is fitted only if its score test gives a p-value below this.
@@ -74,16 +76,15 @@ class Series:
 
     def __init__(self, r: Floats) -> None:
         self._polynomials = _time_polynomials(len(r), min(_RIVALS[-1], len(r) // 3))
-        self._coefficients = cosines(r)
+        self._r, self._coefficients = r, cosines(r)
         self._spectrum = fit_spectrum(self._coefficients**2)
 
     def p_value(self, basis: Floats, fit: Fit) -> float:
         by_time = self._spectrum.log_likelihood(self._coefficients)
-        if (
-            fit.log_likelihood > by_time
-            and np.sum((self._polynomials[:, 1:].T @ basis) ** 2, axis=1).max() > 0.25
-        ):
-            by_time = max([by_time, *self._rivals])
+        if fit.log_likelihood > by_time:
+            for rival, log_likelihood in self._rivals:
+                if np.linalg.norm(rival.T @ basis, axis=1).max() > _RESEMBLANCE:
+                    by_time = max(by_time, log_likelihood)
         return math.exp(min(by_time - fit.log_likelihood, 0.0) / fit.unevenness)
 
     def squares_lower(self, fit: Fit, alpha: float) -> float:
@@ -97,9 +98,13 @@ class Series:
         return max(float(shape @ self._coefficients) - math.sqrt(noise), 0.0) ** 2 / float(shape @ shape or 1)
 
     @cached_property
-    def _rivals(self) -> list[float]:
-        fits = (self.fit(self._polynomials[:, : degree + 1]) for degree in _RIVALS)
-        return [fit.log_likelihood for fit in fits if fit]
+    def _rivals(self) -> list[tuple[Floats, float]]:
+        """Bases of time alone, which describe a drift or a hum more briefly than a spectrum can."""
+        costs = [(self._polynomials[:, 1 : degree + 1], 0.0) for degree in _RIVALS]
+        waves = strongest_waves(self._r, min(_WAVES, len(self._r) // 10))
+        # Each wave pays for its frequency.
+        costs += [(waves[:, :size], size * math.log(len(waves))) for size in range(2, waves.shape[1] + 1, 2)]
+        return [(basis, fit.log_likelihood - cost) for basis, cost in costs if (fit := self.fit(basis))]
 
     def fit(self, basis: Floats) -> Fit | None:
         """Of an orthonormal basis (rows, functions), by expectation–maximisation. None if it shows no promise."""

@@ -67,7 +67,7 @@ def unit_notes(net: Network, x: Floats, y: Floats, expected: Floats) -> list[str
     """Only for outputs that miss the design by much of its own spread."""
     x, y, expected = (each[:: -(-len(each) // _MAX_ROWS)] for each in (x, y, expected))
     with np.errstate(all="ignore"):
-        far = np.flatnonzero(_rms(y - expected) > 0.5 * expected.std(axis=0)).tolist()
+        far = np.flatnonzero(_rms(y - expected) > 0.2 * expected.std(axis=0)).tolist()
         if not far:
             return []
         notes = [_input_unit(net, x, y, expected)]

@@ -14,6 +14,8 @@ from .stimuli import Indices, cell_means
 # Dependence is allowed for on slight suspicion, which costs little, and reported only when it is plain.
 _SUSPECTED = 0.08
 _PLAIN = 1e-3
+# For the error of an estimated covariance.
+_HOLDING_MARGIN = 1.5
 
 
 class Finding(NamedTuple):
@@ -41,6 +43,8 @@ def examine(residuals: Floats, rows: Arrangement, alpha: float, independent: boo
         p_value, lower, upper = evidence.if_independent(r, rows, alpha)
     else:
         p_value, lower, upper = evidence.if_dependent(r, rows, alpha, np.random.default_rng(seed))
+    if not independent:
+        upper += _HOLDING_MARGIN * rows.hidden_by_holding(r)
     if crossed := bool(lower > upper):
         lower, upper = 0.0, max(lower, evidence.sum_upper(r**2, alpha / 2))
     row, largest = _largest(rows.x, r[rows.order], rows.levels)

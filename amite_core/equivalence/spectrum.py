@@ -82,3 +82,28 @@ def _falling(squares: Floats, lines: np.ndarray) -> Floats:
     ]
     # The last few of a falling fit are too low, being the least of many averages.
     return np.concatenate([np.maximum(fit, fit[len(fit) // 2 :].mean()) for fit in fits])
+
+
+def strongest_waves(series: Floats, most: int) -> Floats:
+    """Orthonormal columns: a sine and a cosine for each peak that stands out, the highest first."""
+    rows = len(series)
+    waves, bin_width = np.empty((rows, 0)), 2 * math.pi / rows
+
+    def pair(frequency: float) -> Floats:
+        angles = frequency * np.arange(rows)
+        columns = np.column_stack([np.sin(angles), np.cos(angles)])
+        return np.linalg.qr(columns - columns.mean(axis=0) - waves @ (waves.T @ columns))[0]
+
+    def misfit(frequency: float) -> float:
+        return -float(np.sum((series @ pair(frequency)) ** 2))
+
+    for _ in range(most):
+        rest = series - waves @ (waves.T @ series)
+        powers = np.abs(fft.rfft(rest, 2 * rows)) ** 2
+        if powers.max() <= 2 * math.log(rows) * (rest @ rest):
+            break
+        peak = powers.argmax() * bin_width / 2
+        bounds = (peak - bin_width / 2, peak + bin_width / 2)
+        best = optimize.minimize_scalar(misfit, bounds=bounds, options={"xatol": 1e-3 * bin_width})
+        waves = np.hstack([waves, pair(best.x)])
+    return waves
