@@ -1,6 +1,7 @@
 """``amite verify``: one requirement, or a list of instances."""
 
 import argparse
+import os
 import time
 from collections import Counter
 from collections.abc import Callable
@@ -10,8 +11,10 @@ from typing import Any
 from .. import text
 from ..errors import AmiteError, ContradictionError, InputError
 from ..files import to_json, write_text
+from ..networks.loading import MODEL_SUFFIXES
 from ..requirements.api import verify
 from ..requirements.instances import Instance, read_instances
+from ..requirements.result import Verification
 from . import BAD_INPUT, DONE, FAILED, UNDECIDED, VIOLATED, boxes, proving
 
 _TIMEOUT = 60
@@ -29,7 +32,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "network", help="the network; or alone, a CSV list of networks, VNN-LIB files and timeouts"
     )
-    parser.add_argument("requirement", nargs="?", help='a VNN-LIB file, or text such as "y0 - y1 >= 0.5"')
+    # With nargs="?", argparse would not look for it after a flag.
+    parser.add_argument(
+        "requirement", help='a VNN-LIB file, or text such as "y0 - y1 >= 0.5"'
+    ).required = False
     parser.add_argument(
         "--result",
         metavar="FILE",
@@ -43,6 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     if arguments.requirement is None:
         return _run_list(arguments)
+    _reset(arguments.result, arguments.network, arguments.requirement)
     with proving.watched() as watch:
         result = _verify(
             arguments, arguments.network, arguments.requirement, arguments.timeout, arguments.result, watch
@@ -57,11 +64,7 @@ def _verify(
     timeout: float | None,
     result_file: str | Path | None,
     watch: dict[str, Any],
-) -> Any:
-    if result_file is not None:
-        _check_is_result(Path(result_file))
-        # Whatever ends the command now, an earlier run's verdict is not left to be taken for this one's.
-        write_text(result_file, "error\n")
+) -> Verification:
     net = proving.network(arguments, str(network))
     box = boxes.box(arguments, net.inputs) if boxes.is_given(arguments) else (None, None)
     seconds = _TIMEOUT if timeout is None else timeout
@@ -71,15 +74,27 @@ def _verify(
     return result
 
 
-def _check_is_result(path: Path) -> None:
-    if path.is_dir() or {".onnx", ".vnnlib", ".npz", ".nnet"} & set(map(str.lower, path.suffixes[-2:])):
+def _reset(result_file: str | Path | None, *inputs: str | Path) -> None:
+    """Whatever ends the command, an earlier run's verdict is not left to be taken for this one's."""
+    if result_file is None:
+        return
+    path = Path(result_file)
+    is_input = os.path.realpath(path) in map(os.path.realpath, inputs)
+    if is_input or path.is_dir() or {".vnnlib", ".npz", *MODEL_SUFFIXES} & set(path.suffixes):
         raise InputError(f"--result would overwrite {path}; name a file such as result.txt")
+    write_text(path, "error\n")
+
+
+def _result_file(arguments: argparse.Namespace, number: int) -> Path | None:
+    return None if arguments.result is None else Path(arguments.result) / f"{number}.txt"
 
 
 def _run_list(arguments: argparse.Namespace) -> int:
     if not {".csv", ".tsv", ".txt"} & set(Path(arguments.network.lower()).suffixes):
         raise InputError('give a requirement after the network: a VNN-LIB file, or text such as "y0 >= 0"')
     instances, rows = read_instances(arguments.network), []
+    for number, instance in enumerate(instances, 1):
+        _reset(_result_file(arguments, number), instance.network, instance.requirement)
     with proving.watched() as watch:
         for number, instance in enumerate(instances, 1):
             show = _numbered(watch["progress"], f"{number} of {len(instances)}, {instance.requirement.name}")
@@ -103,7 +118,7 @@ def _row(
     if watch["stop"]():
         return row | {"verdict": "undecided", "status": "interrupted", "seconds": 0.0}
     timeout = min((each for each in (instance.timeout, arguments.timeout) if each is not None), default=None)
-    result_file, start = arguments.result and Path(arguments.result) / f"{number}.txt", time.perf_counter()
+    result_file, start = _result_file(arguments, number), time.perf_counter()
     try:
         found = _verify(
             arguments, instance.network, instance.requirement, timeout, result_file, watch

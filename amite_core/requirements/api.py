@@ -15,16 +15,21 @@ from ..bounding.problem import seconds_allowed, within_limits
 from ..errors import InputError
 from ..networks.loading import as_network
 from .cases import Case, cases_of
-from .conditions import AllOf, Condition, compare, negated
+from .conditions import AllOf, Condition, Inequality, compare, negated
 from .expressions import parse_condition
 from .names import Names
 from .result import Verification
-from .terms import Term, in_order
+from .terms import in_order
 from .turns import Turns
 from .vnnlib import read_vnnlib
 
 _FILE_NAME = re.compile(r"\.(vnnlib|gz|smt2|txt)\Z", re.IGNORECASE)
 _SECONDS_FOR_ASSUMPTIONS = 0.5
+_VACUOUS = (
+    "It holds vacuously, for any network: no input meets the conditions under which it could fail. "
+    "Check the bounds and the assumptions."
+)
+_NO_OUTPUTS = "The failure does not depend on the network's outputs. Check that the requirement is complete."
 
 
 def verify(
@@ -53,10 +58,9 @@ def verify(
     verdict = turns.decide(cases, start + allowed)
     notes = [*network._notes, *turns.notes]
     if verdict == "holds" and _is_vacuous(cases, turns, start + allowed):
-        notes.append(
-            "It holds vacuously, for any network: no input meets the conditions under which it could fail. "
-            "Check the bounds and the assumptions."
-        )
+        notes.append(_VACUOUS)
+    if verdict == "violated" and all(_is_assumption(row, names) for case in cases for row in case.rows):
+        notes.append(_NO_OUTPUTS)
     point = turns.counterexample
     return Verification(
         verdict=verdict,
@@ -94,15 +98,17 @@ def _bounds(lower: ArrayLike | None, upper: ArrayLike | None, names: Names) -> l
     ]
 
 
+def _is_assumption(row: Inequality, names: Names) -> bool:
+    return set(in_order([row.margin])).isdisjoint(names.outputs)
+
+
 def _is_vacuous(cases: list[Case], turns: Turns, deadline: float) -> bool:
     """Whether the inequalities on the inputs alone are soon shown to rule out every clause."""
-    outputs = set(turns.names.outputs)
-
-    def is_assumption(margin: Term) -> bool:
-        return outputs.isdisjoint(in_order([margin]))
-
     assumed = [
-        Case(case.box, [tuple(row for row in clause if is_assumption(row.margin)) for clause in case.clauses])
+        Case(
+            case.box,
+            [tuple(row for row in clause if _is_assumption(row, turns.names)) for clause in case.clauses],
+        )
         for case in cases
     ]
     if not all(clause for case in assumed for clause in case.clauses):

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from flint import arb
 
-from ..arithmetic.formulas import BALLS, precision
+from ..arithmetic.formulas import precision
 from ..bounding.ranges import BALL_BITS
 from ..checks import Floats
 from ..networks.evaluation import float_rule
@@ -41,14 +40,7 @@ class Confirmer:
 
     def _certainly_fails(self, point: Floats, rows: list[int]) -> bool:
         with precision(BALL_BITS):
-            if self._box.between_floats:
-                # Both the exact input, which is in the box, and the float that is reported for it must fail.
-                balls = [arb(each) for each in point.tolist()]
-                for index, exact in self._box.between_floats.items():
-                    balls[index] = balls[index].union(BALLS.number(exact))
-                values = self._margins.enclose_balls(balls)
-            else:
-                values = self._margins._enclose(point)
+            values = self._margins.enclose_with(point, self._box.between_floats)
             return all(values[row] > 0 if self._strict[row] else values[row] >= 0 for row in rows)
 
     def _in_float32(self, point: Floats, rows: list[int]) -> tuple[Floats, bool]:

@@ -1,11 +1,12 @@
 """A network, then the margins of some inequalities over its inputs and outputs: again a network."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
 import numpy as np
 from flint import arb
 
+from ..arithmetic.formulas import BALLS
 from ..checks import Floats
 from ..networks.evaluation import in_balls, in_floats
 from ..networks.graph import Graph, Input, affine
@@ -36,11 +37,18 @@ class Margins(Network):
         return self.given_outputs(points, self.network._evaluate(points))
 
     def _enclose(self, point: Floats) -> list[arb]:
-        return in_balls(self._last, [*map(arb, point.tolist()), *self.network._enclose(point)])
+        return self.enclose_with(point, {})
 
-    def enclose_balls(self, balls: Sequence[arb]) -> list[arb]:
-        """For inputs that are no floats."""
-        return in_balls(self._last, [*balls, *in_balls(self.network._graph, balls)])
+    def enclose_with(self, point: Floats, exact: Mapping[int, Fraction]) -> list[arb]:
+        """At the point, and also with some of its inputs at ``exact`` values that are no floats."""
+        balls = [arb(each) for each in point.tolist()]
+        for index, value in exact.items():
+            balls[index] = balls[index].union(BALLS.number(value))
+        if exact and self.arithmetic == "real":
+            outputs = in_balls(self.network._graph, balls)
+        else:  # A device can be given nothing but the float.
+            outputs = self.network._enclose(point)
+        return in_balls(self._last, balls + outputs)
 
 
 def _raised(margin: Term) -> Term:

@@ -4,6 +4,8 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from ..arithmetic.backend import Backend
 from ..bounding.decisions import Decision, decide
 from ..bounding.problem import Problem
@@ -14,8 +16,8 @@ from .counterexamples import Confirmer
 from .margins import Margins
 from .names import Names
 
-# A search starts afresh at each turn, so turns grow quickly to waste little.
-_FIRST_TURN, _GROWTH = 2.0, 8
+# A search starts afresh at each turn, so the first turn is short and the next ones grow quickly.
+_FIRST_TURN_SECONDS, _GROWTH = (0.25, 2.0), 8
 
 
 @dataclass
@@ -34,15 +36,16 @@ class Turns:
 
     def decide(self, cases: Sequence[Case], deadline: float) -> str:
         """The verdict on them all."""
-        waiting, longest, stalled = list(cases), _FIRST_TURN, False
+        waiting, stalled = list(cases), False
+        turn = float(np.clip((deadline - time.perf_counter()) / (5 * len(cases) or 1), *_FIRST_TURN_SECONDS))
         while waiting:
             this_round, waiting = waiting, []
             for place, case in enumerate(this_round):
-                now, left = time.perf_counter(), len(this_round) - place
-                alone = left == 1 and not waiting
-                decision = self._turn(
-                    case, deadline if alone else now + min(longest, (deadline - now) / left)
-                )
+                left = len(this_round) - place
+                share = (deadline - time.perf_counter()) / left
+                # A case takes its whole share if it is alone, or if no time would remain for a longer turn.
+                is_last = (left == 1 and not waiting) or share < 4 * turn
+                decision = self._search(case, max(share, 0.0) if is_last else turn)
                 if decision.verdict == "violated":
                     return "violated"
                 if decision.verdict == "undecided" and decision.status in ("timeout", "interrupted"):
@@ -52,17 +55,16 @@ class Turns:
                 if (waiting or left > 1) and (self.stop() or time.perf_counter() >= deadline):
                     self.status = "interrupted" if self.stop() else "timeout"
                     return "undecided"
-            longest *= _GROWTH
+            turn *= _GROWTH
         self.status = "stalled" if stalled else "done"
         return "undecided" if stalled else "holds"
 
-    def _turn(self, case: Case, deadline: float) -> Decision:
+    def _search(self, case: Case, seconds: float) -> Decision:
         rows = {row: index for index, row in enumerate(case.rows)}
         clauses = [[rows[row] for row in clause] for clause in case.clauses]
         margins = Margins(self.network, list(rows), self.names)
         confirm = Confirmer(margins, case.box, clauses)
-        problem = Problem(margins, case.box.lower, case.box.upper, stop=self.stop, progress=self.progress)
-        problem.timeout = max(0.0, deadline - problem.start)
+        problem = Problem(margins, case.box.lower, case.box.upper, seconds, self.stop, self.progress)
         decision = decide(problem, clauses, [row.strict for row in rows], confirm, self.backend)
         self.boxes += decision.boxes
         self.notes += decision.notes

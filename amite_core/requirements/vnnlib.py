@@ -22,7 +22,7 @@ MAX_BYTES = 20_000_000
 # A word, or a list of forms.
 Form = str | list[Any]
 
-_TOKEN = re.compile(r'[()\[\]\n]|;[^\n]*|"[^"\n]*"|[^\s()\[\],;]+')
+_TOKEN = re.compile(r'[()\[\],\n]|;[^\n]*|"[^"\n]*"|[^\s()\[\],;]+')
 _INDEX = "["
 _CLOSERS = {"(": ")", "[": "]"}
 _IGNORED = ("set-logic", "set-info", "set-option", "check-sat", "get-model", "get-value", "exit")
@@ -52,6 +52,11 @@ def _statements(text: str) -> Iterator[tuple[int, list[Form]]]:
             continue
         elif not unclosed and token != "(":
             raise InputError(f"line {line}: expected a VNN-LIB statement in parentheses, not {quoted(token)}")
+        elif token == ",":
+            if unclosed[-1][0] != "]":
+                raise InputError(
+                    f"line {line}: a comma belongs only in an index; write decimals with a point"
+                )
         elif token in _CLOSERS:
             start = start if unclosed else line
             indexed = [_INDEX, *unclosed[-1][1][-1:]] if token == "[" else []
@@ -109,9 +114,9 @@ class _Query:
         return AllOf(tuple(self._assertions))
 
     def _declare_scalar(self, name: str, kind: str) -> None:
-        if not (found := re.fullmatch(r"([XxYy])_(0|[1-9][0-9]{0,8})", name)):
+        if not (found := re.fullmatch(r"([XY])_(0|[1-9][0-9]{0,8})", name)):
             raise UnsupportedError(f"cannot place {quoted(name)}; name inputs X_0, X_1, … and outputs Y_0, …")
-        self._declare("input" if found[1] in "Xx" else "output", name, kind, [], int(found[2]))
+        self._declare("input" if found[1] == "X" else "output", name, kind, [], int(found[2]))
 
     def _declare_network(self, tensors: list[Form]) -> None:
         if self._tensors:
