@@ -15,6 +15,7 @@ from ..expansions.activations import Activation, get_activation
 from .evaluation import in_balls, in_floats
 from .graph import Affine, Apply, Graph
 from .layers import Layer, graph_of, is_chain, layers_of
+from .lowering.reading import Outputs, Reading
 
 
 class Network:
@@ -69,12 +70,28 @@ class Network:
     def _from_layers(layers: Sequence[Layer]) -> "Network":
         return Network._from_graph(graph_of(layers))
 
+    @staticmethod
+    def _from_reading(reading: Reading) -> "Network":
+        return Network._from_graph(reading.graph, reading.notes, reading.audit)
+
     @classmethod
-    def from_torch(cls, module: Any, inputs: int | Sequence[int] | None = None) -> "Network":
-        """Read a ``torch.nn.Module``. ``inputs`` (a count or one sample's shape) is inferred where possible."""
+    def from_torch(
+        cls,
+        module: Any,
+        inputs: int | Sequence[int] | Sequence[Sequence[int]] | None = None,
+        outputs: Outputs = None,
+        *,
+        batched: bool | None = None,
+    ) -> "Network":
+        """Read a ``torch.nn.Module``, in the mode that it is in.
+
+        ``inputs`` is a count, one sample's shape, or a shape for each argument; it is inferred where possible.
+        ``outputs`` chooses among the returned tensors, by position or key. ``batched`` says whether forward
+        takes a batch axis first, and is needed only where that changes its function.
+        """
         from .torch.module import read_module
 
-        return cls._from_graph(read_module(module, inputs))
+        return cls._from_reading(read_module(module, inputs, outputs, batched))
 
     @property
     def inputs(self) -> int:

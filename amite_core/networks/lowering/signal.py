@@ -147,7 +147,12 @@ class Signal:
 
     def in_order(self) -> Node:
         """One sample's elements of this tensor, in row-major order."""
-        order = np.argsort(self.samples, axis=None, kind="stable")
+        samples = self.samples.ravel()
+        # The samples must still lie along one axis, and in their order.
+        stride = max(1, int(np.argmax(samples != 0)))
+        if (samples != np.arange(len(samples)) // stride % self.batch).any():
+            raise BatchMixingError
+        order = np.argsort(samples, kind="stable")
         return picked(self.node, self._shared(self.index.ravel()[order] % self.node.size))
 
     def _blocks(self, rows: Index, order: Index, weight: Constant, shape: tuple[int, ...]) -> Matrix:

@@ -69,18 +69,15 @@ def where(condition: Comparison | Value, chosen: Value, otherwise: Value) -> Val
     return take(both, places(both)[..., 0] + mask)
 
 
-def overwritten(a: Value, at: Index, updates: Value) -> Value:
-    """A copy with the elements at these places replaced."""
-    if len(np.unique(at)) < at.size:
-        raise UnsupportedError("it writes to one element twice; use each index once")
-    origins = np.full(a.shape, -1)
-    origins.ravel()[at] = places(expand(updates, at.shape))
+def overwritten(a: Value, origins: Index, updates: Value) -> Value:
+    """A copy of ``a`` that has the element of ``updates`` at the place ``origins``, wherever that is not −1."""
     written = origins >= 0
-    if isinstance(updates, Signal) and updates.batch > 1:
-        # The places that are not written need stand-ins from their own sample, along the first axis.
-        spare = origins.reshape(updates.batch, -1).max(axis=1).repeat(origins.size // updates.batch)
-        origins = np.where(written, origins, spare.reshape(a.shape))
-    return where(Constant(written), take(expand(updates, at.shape), origins), a)
+    if not written.any():
+        return a
+    # The other places need stand-ins from their own sample, which lies along the first axis.
+    rows = origins.reshape(updates.batch if isinstance(updates, Signal) else 1, -1)
+    stand_ins = np.where(rows >= 0, rows, rows.max(axis=1, keepdims=True)).reshape(a.shape)
+    return where(Constant(written), take(updates, stand_ins), a)
 
 
 def weighted(a: Value, at: Index, weight: Constant, inside: NDArray[np.bool_] | None = None) -> Value:

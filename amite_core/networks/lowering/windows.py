@@ -33,7 +33,7 @@ class Window:
         """
         rank, coordinates, inside, padded = len(self.kernel), [], np.array(True), np.array(True)
         axes = zip(
-            a.shape[2:], self.kernel, self.strides, self.dilations, self.before, self.after, strict=True
+            a.shape[-rank:], self.kernel, self.strides, self.dilations, self.before, self.after, strict=True
         )
         for axis, (size, length, stride, dilation, before, after) in enumerate(axes):
             room = size + before + after - dilation * (length - 1) - 1
@@ -43,14 +43,14 @@ class Window:
                 )
             count = room // stride + 1
             count += bool(self.ceil and room % stride and count * stride < size + before)
-            check_size([*a.shape[:2], inside.size, count, length])
+            check_size([*a.shape[:-rank], inside.size, count, length])
             at = np.arange(count)[:, None] * stride + np.arange(length) * dilation - before
             at = np.expand_dims(at, [each for each in range(2 * rank) if each % rank != axis])
             coordinates.append(at.clip(0, size - 1))
             inside, padded = inside & (at >= 0) & (at < size), padded & (at < size + after)
         shape = (*inside.shape[:rank], -1)
         read = tensors.places(a)[(..., *coordinates)]
-        return read.reshape(*a.shape[:2], *shape), inside.reshape(shape), padded.reshape(shape)
+        return read.reshape(*a.shape[:-rank], *shape), inside.reshape(shape), padded.reshape(shape)
 
 
 def convolution(a: Value, weight: Value, bias: Value | None, window: Window, groups: int) -> Value:

@@ -153,7 +153,9 @@ def _gather_nd(x: Value, indices: Value, *, batch_dims: int = 0) -> Value:
 def _scatter_nd(x: Value, indices: Value, updates: Value, *, reduction: str = "none") -> Value:
     if reduction != "none":
         raise UnsupportedError(f"reduction={reduction!r} is not supported")
-    return tensors.overwritten(x, _at(x, indices), updates)
+    origins = np.full(x.shape, -1)
+    origins.ravel()[_at(x, indices)] = tensors.places(updates)
+    return tensors.overwritten(x, origins, updates)
 
 
 def _gather_elements(x: Value, indices: Value, *, axis: int = 0) -> Value:

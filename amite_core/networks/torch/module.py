@@ -1,220 +1,132 @@
-"""Reading a ``torch.nn.Module`` from the operations that its forward really performs."""
+"""Reading a ``torch.nn.Module``. Wherever its function could be taken in two ways, both are read and must agree."""
 
-import copy
-import math
-import sys
 from collections.abc import Sequence
-from contextlib import nullcontext
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import torch
 from torch import nn
-from torch.utils._pytree import tree_leaves
 
-from ... import checks
-from ...errors import InputError, TooLargeError, UnsupportedError
-from ..graph import MAX_WEIGHTS, Graph
-from ..layers import is_chain, layers_of
-from ..lowering.constants import check_size
+from ...checks import Floats
+from ...errors import InputError, UnsupportedError
+from ..evaluation import in_floats
 from ..lowering.functions import TRAINING
-from ..lowering.reading import Reading, for_any_batch
-from ..lowering.signal import Signal
-from .trace import Trace
+from ..lowering.reading import Outputs, Reading, precision_note
+from ..lowering.signal import BatchMixingError
+from .audit import Audit
+from .capture import capture
+from .graph import read_capture
+from .subject import Shape, Shapes, Subject, label, undisturbed
 
-Shape = tuple[int, ...]
-_CHECK_SCALES = (0.1, 1.0, 1.0, 10.0)
-
-
-def read_module(module: nn.Module, inputs: int | Sequence[int] | None = None) -> Graph:
-    """``inputs`` is a count or one sample's shape. Only copies of the module are ever run."""
-    _check_readable(module)
-    with (
-        torch.random.fork_rng(devices=[]),
-        torch.inference_mode(False),
-        torch.no_grad(),
-        torch.compiler.set_stance("force_eager") if "torch._dynamo" in sys.modules else nullcontext(),
-        np.errstate(all="ignore"),
-    ):
-        shape, batched = _Copy(module, evaluating=True).input_shape(inputs)
-        evaluated = _Copy(module, evaluating=True)
-        network = evaluated.read(shape, batched)
-        evaluated.cross_check(network, (1, *shape) if batched else shape)
-        training = [(name, part) for name, part in module.named_modules() if part.training]
-        if training and not _Copy(module, evaluating=False).reads_as(network, shape, batched):
-            modal = nn.modules.dropout._DropoutNd | nn.modules.batchnorm._NormBase
-            culprit = next((each for each in training if isinstance(each[1], modal)), training[0])
-            raise UnsupportedError(f"{_label(*culprit)}: {TRAINING}")
-    return network.graph
+_PROBE_SCALES = (0.1, 1.0, 1.0, 10.0, 1e3, 1e6)
+# Read as well where export cannot show that all batches are treated alike, as far as the values allow.
+_LARGE_BATCH, _LARGE_BATCH_VALUES = 1025, 20_000
+_NARROW_TYPES = {torch.float16: "float16", torch.bfloat16: "bfloat16"}
+_SAY_WHICH = "give Network.from_torch batched=False for a plain sample, or batched=True for a batch of them"
 
 
-def _check_readable(module: nn.Module) -> None:
-    if not isinstance(module, nn.Module):
-        raise InputError(f"expected a torch.nn.Module, not {type(module).__name__}")
-    for name, part in module.named_modules():
-        if isinstance(part, torch.jit.ScriptModule):
-            raise UnsupportedError(
-                f"{_label(name, part)} is TorchScript; give the original module or export it to ONNX"
-            )
-        for hook in (*part._forward_pre_hooks.values(), *part._forward_hooks.values()):
-            what = getattr(hook, "__name__", type(hook).__name__)
-            raise UnsupportedError(f"{_label(name, part)} has the forward hook {what}; remove it first")
-    total = sum(parameter.numel() for parameter in module.parameters() if parameter.ndim > 1)
-    if total > MAX_WEIGHTS:
-        raise TooLargeError(f"the module has {total:,} weights; the limit is {MAX_WEIGHTS:,}")
-
-
-def _label(name: str, module: nn.Module) -> str:
-    return f"{type(module).__name__} {name!r}" if name else type(module).__name__
-
-
-class _Copy:
-    """A private copy of the user's module, on the CPU."""
-
-    def __init__(self, module: nn.Module, *, evaluating: bool) -> None:
-        # Results kept from an earlier call belong to an autograd graph, which deepcopy refuses.
-        attributes = tree_leaves([vars(part) for part in module.modules()])
-        kept = {
-            id(each): each.detach().clone()
-            for each in attributes
-            if torch.is_tensor(each) and not each.is_leaf
-        }
+def read_module(
+    module: nn.Module, inputs: Shapes = None, outputs: Outputs = None, batched: bool | None = None
+) -> Reading:
+    """Only a copy of the module is ever run."""
+    with undisturbed():
+        subject = Subject(module, outputs)
         try:
-            self.module = copy.deepcopy(module, kept).cpu()
-            if evaluating:
-                self.module.eval()
-        except Exception as error:
-            raise UnsupportedError(
-                f"the module cannot be copied to the CPU ({_summary(error)}); export it to ONNX"
-            ) from error
-        stored = (*self.module.parameters(), *self.module.buffers())
-        self.dtype = next(
-            (each.dtype for each in stored if each.is_floating_point()), torch.get_default_dtype()
-        )
+            shapes, has_batch = subject.input_shapes(inputs, batched)
+            batch = 1 if has_batch else None
+            reading = _Reader(subject, shapes).unambiguous(batch, also_plain=batched is None)
+        except InputError as error:
+            raise (_training_error(subject) or error) from error.__cause__
+    audit = Audit(subject, shapes, batch, reading)
+    for probe in _probes(reading):
+        audit(probe[None])
+    formats = [
+        name for dtype, name in _NARROW_TYPES.items() if any(each.dtype == dtype for each in subject.stored)
+    ]
+    return replace(reading, notes=precision_note(formats), audit=audit)
 
-    def input_shape(self, inputs: int | Sequence[int] | None) -> tuple[Shape, bool]:
-        """One sample's shape, and whether the module takes a batch axis before it."""
-        if inputs is None:
-            shapes = self._plausible_shapes()
-        else:
-            sizes = inputs if isinstance(inputs, Sequence) else [inputs]
-            shapes = [tuple(checks.whole_number("inputs", size, 1) for size in sizes)]
-        failures = []
-        for batched in (True, False):
-            fitting: dict[int, Shape] = {}
-            for shape in shapes:
-                size = check_size(shape)
-                try:
-                    self.module(torch.zeros((1, *shape) if batched else shape, dtype=self.dtype))
-                    fitting.setdefault(size, shape)
-                except Exception as error:  # forward is the user's code, and may raise anything.
-                    failures.append(f"an input of shape {shape} fails ({_summary(error)})")
-            if len(fitting) == 1:
-                return fitting.popitem()[1], batched
-            if fitting:
-                failures = [f"the module accepts {' or '.join(map(str, fitting))} inputs"]
-                break
-        reason = failures[0] if failures else "the module's number of inputs cannot be inferred"
-        raise InputError(f"{reason}; give Network.from_torch(module, inputs) a count or one sample's shape")
 
-    def _plausible_shapes(self) -> list[Shape]:
-        shapes = [tuple(each.shape[1:]) for each in self.module.parameters() if each.ndim > 1]
-        if not any(isinstance(part, nn.Linear | nn.modules.conv._ConvNd) for part in self.module.modules()):
-            stored = (*self.module.parameters(), *self.module.buffers())
-            shapes += [(size,) for each in stored if each.ndim == 2 for size in each.shape]
-        return list(dict.fromkeys(shapes))
+class _Reader:
+    def __init__(self, subject: Subject, shapes: Sequence[Shape]) -> None:
+        self.subject, self.shapes = subject, shapes
+        self.labels = {name: label(name, part) for name, part in subject.module.named_modules()}
 
-    def read(self, shape: Shape, batched: bool) -> Reading:
-        return for_any_batch(
-            lambda batch: self._trace((batch, *shape), batch) if batched else self._trace(shape, 1)
-        )
-
-    def reads_as(self, network: Reading, shape: Shape, batched: bool) -> bool:
-        try:
-            return self.read(shape, batched).same_function(network)
-        except InputError:
-            return False
-
-    def _trace(self, shape: Shape, batch: int) -> Reading:
-        check_size(shape)
-        x = torch.zeros(shape, dtype=self.dtype)
-        trace = Trace(x, batch)
-        labels = {part: _label(name, part) for name, part in self.module.named_modules()}
-
-        def leave(*_: Any) -> None:
-            trace.modules.pop()
-
-        hooks = [
-            part.register_forward_pre_hook(lambda part, _: trace.modules.append(labels[part]))
-            for part in labels
-        ]
-        hooks += [part.register_forward_hook(leave) for part in labels]
-        try:
-            result = trace.run(self.module, x)
-        except InputError:
-            raise
-        except Exception as error:
-            raise InputError(f"the module fails on an input of shape {shape} ({_summary(error)})") from error
-        finally:
-            for hook in hooks:
-                hook.remove()
-        output = trace.read(_only_tensor(result))
-        if not isinstance(output, Signal):
-            raise UnsupportedError(
-                "the module's output is not a real function of its input that can be followed"
-            )
-        return trace.inputs.reading({"0": output})
-
-    def cross_check(self, network: Reading, shape: Shape) -> None:
-        """A last guard against whatever tracing cannot see, such as Python's random numbers."""
-        if not is_chain(network.graph):
-            return
-        generator = torch.Generator().manual_seed(0)
-        epsilon = max(torch.finfo(self.dtype).eps, torch.finfo(torch.float32).eps)
-        for scale in _CHECK_SCALES:
-            x = (scale * torch.randn(shape, generator=generator)).to(self.dtype)
-            point = checks.real_array("x", x).reshape(1, -1)
-            try:
-                actual = checks.real_array("the module's output", _only_tensor(self.module(x))).ravel()
-            except Exception as error:
-                raise UnsupportedError(f"the module fails on some inputs ({_summary(error)})") from error
-            expected, allowance = _with_rounding_allowance(network, point, epsilon)
-            # An overflow in the module's own arithmetic says nothing about the reading.
-            if (
-                actual.size != expected.size
-                or (np.isfinite(actual) & (np.abs(actual - expected) > allowance)).any()
-            ):
+    def unambiguous(self, batch: int | None, *, also_plain: bool) -> Reading:
+        reading = self._read(batch)[0]
+        if batch:
+            takes_batches = self._check_batches(reading)
+            if also_plain:
+                self._check_plain(reading, takes_batches)
+        with torch.enable_grad():
+            if not isinstance(
+                self.subject.attempt(self.shapes, batch), Exception
+            ) and not reading.same_function(self._read(batch)[0]):
                 raise UnsupportedError(
-                    "the module's output differs from that of the operations it was seen to perform; "
-                    "forward must use torch operations alone, and keep no state"
+                    "the module's function changes with torch.no_grad() or between calls; make it fixed"
                 )
+        return reading
+
+    def _read(self, batch: int | None, *, free_batch: bool = False) -> tuple[Reading, bool]:
+        captured = capture(self.subject, self.subject.zeros(self.shapes, batch), free_batch=free_batch)
+        return read_capture(captured, batch or 1, self.subject.dtype, self.labels), captured.for_all_batches
+
+    def _check_batches(self, single: Reading) -> bool:
+        """Whether the module takes more than one sample. If so, it must treat each as it does one alone."""
+        large = min(_LARGE_BATCH, max(3, _LARGE_BATCH_VALUES // single.graph.widest))
+        for batch in (2, large):
+            if isinstance(self.subject.attempt(self.shapes, batch), Exception):
+                return batch > 2
+            try:
+                reading, for_all_batches = self._read(batch, free_batch=batch == 2)
+            except BatchMixingError as error:
+                error.args = (
+                    f"{error}, or if the module takes one plain sample, give Network.from_torch batched=False",
+                )
+                raise
+            if not single.same_function(reading):
+                raise UnsupportedError(
+                    "the module's function changes with the batch size or between calls; make it fixed"
+                )
+            if for_all_batches:
+                break
+        return True
+
+    def _check_plain(self, batched: Reading, takes_batches: bool) -> None:
+        size = self.subject.attempt(self.shapes, None)
+        # A module that is right for every batch may still broadcast a plain sample into a result of another size.
+        if isinstance(size, Exception) or (takes_batches and size != batched.graph.output.size):
+            return
+        plain = self._read(None)[0]
+        if not (batched.same_function(plain) or _same_values(batched, plain)):
+            raise UnsupportedError(
+                f"the module computes different functions of shapes {self.shapes[0]} and {(1, *self.shapes[0])}; {_SAY_WHICH}"
+            )
 
 
-def _with_rounding_allowance(
-    network: Reading, x: checks.Floats, epsilon: float
-) -> tuple[checks.Floats, checks.Floats]:
-    """The output, and a generous estimate of how far arithmetic of this precision may stray from it."""
-    error = np.zeros_like(x)
-    for layer in layers_of(network.graph):
-        rounding = epsilon * (8 + math.sqrt(layer.inputs))
-        spread, size = error + rounding * np.abs(x), np.abs(layer.weight)
-        error = (spread * size if layer.elementwise else spread @ size.T) + rounding * (
-            1 + np.abs(layer.bias)
+def _probes(reading: Reading) -> Floats:
+    scales = np.array(_PROBE_SCALES)[:, None]
+    return scales * np.random.default_rng(0).normal(size=(len(scales), reading.graph.input.size))
+
+
+def _same_values(first: Reading, second: Reading) -> bool:
+    """For two graphs whose steps are the same but for the order of their elements."""
+    steps = [
+        (
+            each.inputs,
+            each.graph.output.size,
+            [(type(node), getattr(node, "activation", None)) for node in each.graph.nodes],
         )
-        if layer.activation is not None:
-            error *= max(1.2, abs(float(layer.activation(-1.0))))
-        x = layer(x)
-    return x, error
+        for each in (first, second)
+    ]
+    if steps[0] != steps[1]:
+        return False
+    a, b = (in_floats(each.graph, _probes(first)) for each in (first, second))
+    return np.allclose(a, b, rtol=1e-11, atol=0, equal_nan=True)
 
 
-def _only_tensor(result: Any) -> torch.Tensor:
-    leaves = tree_leaves(result)
-    if len(leaves) != 1 or not isinstance(leaves[0], torch.Tensor):
-        raise UnsupportedError(
-            f"forward returns a {type(result).__name__}, not one tensor; wrap the module to return the output wanted"
-        )
-    return leaves[0]
-
-
-def _summary(error: Exception) -> str:
-    return f"{type(error).__name__}: {error}".strip().partition("\n")[0]
+def _training_error(subject: Subject) -> InputError | None:
+    """Names the likely cause of a failure: a part that is random or keeps statistics in training mode."""
+    for name, part in subject.module.named_modules():
+        if part.training and isinstance(part, nn.modules.dropout._DropoutNd | nn.modules.batchnorm._NormBase):
+            return UnsupportedError(f"{label(name, part)}: {TRAINING}")
+    return None

@@ -1,72 +1,105 @@
 """torch's primitive (ATen) operators, which all modules, functions and tensor methods come down to."""
 
+import functools
 from collections.abc import Callable, Sequence
+from fractions import Fraction
 from typing import Any
 
-from ...errors import InputError, UnsupportedError
+import numpy as np
+
+from ...errors import UnsupportedError
 from ...expansions import activations
-from ..lowering import decomposed, functions, tensors, windows
-from ..lowering import elementwise as ops
+from ..lowering import decomposed, elementwise, functions, tensors, windows
 from ..lowering.constants import Constant
-from ..lowering.elementwise import Value
+from ..lowering.elementwise import Comparison, Value, add, apply, divide, multiply, negative, subtract, times
+from ..lowering.tensors import Axes
 
 # Their results are constants of the model, taken as they come out.
 FACTORIES = frozenset(
-    {"arange", "eye", "full", "full_like", "lift_fresh", "linspace", "new_full", "new_ones", "new_zeros"}
+    {"arange", "eye", "full", "full_like", "linspace", "new_full", "new_ones", "new_zeros"}
     | {"ones", "ones_like", "scalar_tensor", "zeros", "zeros_like"}
 )
-UNINITIALISED = frozenset({"empty", "empty_like", "empty_strided", "new_empty"})
-# Views that torch does not mark as such.
-VIEWS = frozenset({"_unsafe_view", "squeeze_", "unsqueeze_", "t_", "transpose_", "detach_"})
 # They copy elements of their first operand and compute nothing.
-COPIES = frozenset({"clone", "flip", "gather", "index", "index_select", "repeat", "roll"})
+MOVES = frozenset(
+    {
+        "_unsafe_view",
+        "alias",
+        "as_strided",
+        "clone",
+        "detach",
+        "diagonal",
+        "expand",
+        "flip",
+        "gather",
+        "index",
+    }
+    | {
+        "index_select",
+        "lift_fresh",
+        "lift_fresh_copy",
+        "permute",
+        "repeat",
+        "roll",
+        "select",
+        "slice",
+        "split",
+    }
+    | {
+        "split_with_sizes",
+        "squeeze",
+        "t",
+        "transpose",
+        "unbind",
+        "unfold",
+        "unsafe_split",
+        "unsqueeze",
+        "view",
+    }
+)
+# They copy their first operand, with part of it replaced.
+SCATTERS = frozenset({"diagonal_scatter", "index_put", "select_scatter", "slice_scatter"})
+CHOICES = frozenset({"argmax", "argmin", "sort", "topk"})
+# How many of their first operands may be Python numbers in place of tensors.
+NUMBERS_AS_TENSORS = {
+    **dict.fromkeys(("add", "clamp_max", "clamp_min", "div", "fill", "ge", "gt", "le", "lt"), 2),
+    **dict.fromkeys(("mul", "pow", "rsub", "sub"), 2),
+    **dict.fromkeys(("clamp", "hardtanh", "lerp", "masked_fill", "where"), 3),
+}
 
 
-def _value(operand: Value | float) -> Value:
-    if isinstance(operand, complex):
-        raise UnsupportedError("complex numbers are not supported")
-    return Constant.of(operand) if isinstance(operand, int | float) else operand
+def _function(activation: activations.Activation) -> Callable[[Value], Value]:
+    return lambda x: apply(activation, x)
 
 
-def _times(a: Value | float, factor: float) -> Value:
-    return _value(a) if factor == 1 else ops.multiply(_value(a), _value(factor))
-
-
-def _activation(activation: activations.Activation) -> Callable[[Value], Value]:
-    return lambda x: ops.apply(activation, x)
-
-
-def _divide(a: Value, b: Value | float, *, rounding_mode: str | None = None) -> Value:
+def _divide(a: Value, b: Value, *, rounding_mode: str | None = None) -> Value:
     if rounding_mode is not None:
         raise UnsupportedError(f"rounding_mode={rounding_mode!r} is not supported")
-    return ops.divide(_value(a), _value(b))
+    return divide(a, b)
 
 
 def _addmm(c: Value, a: Value, b: Value, *, beta: float = 1, alpha: float = 1) -> Value:
     return tensors.gemm(a, b, c, alpha, beta)
 
 
-def _bmm(a: Value, b: Value) -> Value:
-    def matrix(stack: Value) -> Value:
-        if not isinstance(stack, Constant):
-            return stack
-        if (stack.values != stack.values[0]).any():
-            raise UnsupportedError("a stack of different weight matrices is not supported")
-        return stack.moved(lambda values: values[0])
-
-    return tensors.matmul(matrix(a), matrix(b))
-
-
-def _clamp(x: Value, low: Value | float | None = None, high: Value | float | None = None) -> Value:
-    return functions.clip(x, *(None if limit is None else _value(limit) for limit in (low, high)))
-
-
 def _softplus(x: Value, beta: float = 1, threshold: float = 20) -> Value:
     decomposed.check_softplus_threshold(threshold)
-    if beta == 0:
-        raise InputError("beta must not be zero")
-    result = ops.apply(activations.softplus, _times(x, beta))
-    return result if beta == 1 else ops.divide(result, Constant.of(beta))
+    return divide(apply(activations.softplus, times(x, beta)), Constant.of(beta))
+
+
+def _glu(x: Value, dim: int = -1) -> Value:
+    value, gate = (tensors.take(x, half) for half in np.split(tensors.places(x), 2, dim))
+    return multiply(value, apply(activations.sigmoid, gate))
+
+
+def _reduction(function: Callable[[Value, Axes, bool], Value]) -> Callable[..., Value]:
+    def read(x: Value, dim: int | Axes = None, keepdim: bool = False) -> Value:
+        return function(x, [dim] if isinstance(dim, int) else dim or None, keepdim)
+
+    return read
+
+
+def _variance(x: Value, dim: Axes = None, *, correction: float | None = None, keepdim: bool = False) -> Value:
+    return functions.variance(x, dim or None, 1 if correction is None else correction, keepdim)
 
 
 def _batch_norm(
@@ -86,6 +119,17 @@ def _batch_norm(
     return functions.batch_norm(x, gain, bias, mean, variance, epsilon)
 
 
+def _layer_norm(
+    x: Value, shape: Sequence[int], gain: Value | None, bias: Value | None, epsilon: float
+) -> Value:
+    return functions.rescaled(functions.standardised(x, range(-len(shape), 0), epsilon), gain, bias)
+
+
+def _window(rank: int, *settings: Sequence[int], ceil: bool = False) -> windows.Window:
+    kernel, strides, padding, dilations = (np.broadcast_to(each, rank).tolist() for each in settings)
+    return windows.Window(kernel, strides, dilations, padding, padding, ceil)
+
+
 def _convolution(
     x: Value,
     weight: Value,
@@ -99,50 +143,137 @@ def _convolution(
 ) -> Value:
     if transposed:
         raise UnsupportedError("a transposed convolution is not supported")
-    return windows.convolution(
-        x, weight, bias, windows.Window(weight.shape[2:], strides, dilations, padding, padding), groups
-    )
+    window = _window(len(x.shape) - 2, weight.shape[2:], strides, padding, dilations)
+    return windows.convolution(x, weight, bias, window, groups)
 
+
+def _average_pool(
+    rank: int,
+    x: Value,
+    kernel: Sequence[int],
+    strides: Sequence[int] = (),
+    padding: Sequence[int] = (0,),
+    ceil: bool = False,
+    count_padding: bool = True,
+) -> Value:
+    window = _window(rank, kernel, strides or kernel, padding, [1], ceil=ceil)
+    return windows.average_pool(x, window, count_padding=count_padding)
+
+
+def _max_pool(
+    rank: int,
+    x: Value,
+    kernel: Sequence[int],
+    strides: Sequence[int] = (),
+    padding: Sequence[int] = (0,),
+    dilations: Sequence[int] = (1,),
+    ceil: bool = False,
+) -> Value:
+    return windows.max_pool(x, _window(rank, kernel, strides or kernel, padding, dilations, ceil=ceil))
+
+
+def _pad(mode: str, x: Value, widths: Sequence[int], fill: float = 0) -> Value:
+    pairs = list(zip(widths[::2], widths[1::2], strict=True))[::-1]
+    return tensors.pad(x, [(0, 0)] * (len(x.shape) - len(pairs)) + pairs, mode, Constant.of(fill))
+
+
+def _weight_norm(direction: Value, size: Value, dim: int = 0) -> Value:
+    others = [axis for axis in range(len(direction.shape)) if axis != dim % len(direction.shape)]
+    return multiply(direction, divide(size, functions.norm(direction, 2, others, keep=True)))
+
+
+_largest = _reduction(functools.partial(tensors.folded, functions.maximum))
+_smallest = _reduction(functools.partial(tensors.folded, functions.minimum))
 
 OPERATORS: dict[str, Callable[..., Any]] = {
+    **{
+        name: _function(activations.get_activation(name))
+        for name in (
+            "abs",
+            "cos",
+            "erf",
+            "exp",
+            "log",
+            "mish",
+            "relu",
+            "sigmoid",
+            "silu",
+            "sin",
+            "sqrt",
+            "tanh",
+        )
+    },
+    **{f"avg_pool{rank}d": functools.partial(_average_pool, rank) for rank in (2, 3)},
+    **{f"max_pool{rank}d_with_indices": functools.partial(_max_pool, rank) for rank in (2, 3)},
+    **{f"_adaptive_avg_pool{rank}d": windows.adaptive_average_pool for rank in (2, 3)},
+    **{f"reflection_pad{rank}d": functools.partial(_pad, "reflect") for rank in (1, 2, 3)},
+    **{f"replication_pad{rank}d": functools.partial(_pad, "edge") for rank in (1, 2, 3)},
+    **dict.fromkeys(("bmm", "dot", "mm", "mv"), tensors.matmul),
+    **dict.fromkeys(("addmm", "addmv", "baddbmm"), _addmm),
+    **dict.fromkeys(("ge", "gt"), Comparison),
+    **dict.fromkeys(("le", "lt"), lambda a, b: Comparison(b, a)),
+    "_log_softmax": lambda x, dim, widen: functions.softmax(x, dim, logarithm=True),
     "_prelu_kernel": functions.prelu,
-    "abs": _activation(activations.absolute),
-    "add": lambda a, b, alpha=1: ops.add(_value(a), _times(b, alpha)),
-    "addmm": _addmm,
-    "addmv": _addmm,
-    "bmm": _bmm,
+    "_softmax": lambda x, dim, widen: functions.softmax(x, dim),
+    "_weight_norm_interface": _weight_norm,
+    "add": lambda a, b, alpha=1: add(a, times(b, alpha)),
+    "addcdiv": lambda c, a, b, *, value=1: add(c, times(divide(a, b), value)),
+    "addcmul": lambda c, a, b, *, value=1: add(c, times(multiply(a, b), value)),
+    "amax": _largest,
+    "amin": _smallest,
     "cat": lambda parts, dim=0: tensors.concatenate(parts, dim),
-    "clamp": _clamp,
-    "clamp_max": lambda x, high: _clamp(x, None, high),
-    "clamp_min": _clamp,
+    "celu": lambda x, alpha=1.0: functions.celu(x, alpha),
+    "clamp": functions.clip,
+    "clamp_max": functions.minimum,
+    "clamp_min": functions.maximum,
+    "constant_pad_nd": functools.partial(_pad, "constant"),
     "convolution": _convolution,
+    "cosh": lambda x: functions.hyperbolic(x, 1),
+    "cumsum": tensors.cumulative_sum,
     "div": _divide,
-    "dot": tensors.matmul,
-    "erf": _activation(activations.erf),
-    "ge": lambda a, b: ops.Comparison(a, _value(b)),
+    "elu": lambda x, alpha=1.0, scale=1.0, rate=1.0: functions.elu(x, alpha, scale, rate),
+    "erfc": lambda x: subtract(elementwise.ONE, apply(activations.erf, x)),
+    "expm1": functions.expm1,
+    "fill": lambda x, value: tensors.expand(value, x.shape),
     "gelu": functions.gelu,
-    "gt": lambda a, b: ops.Comparison(a, _value(b)),
-    "hardtanh": lambda x, low=-1, high=1: _clamp(x, low, high),
-    "le": lambda a, b: ops.Comparison(_value(b), a),
-    "leaky_relu": lambda x, slope=0.01: ops.apply(decomposed.leaky(float(slope)), x),
-    "lt": lambda a, b: ops.Comparison(_value(b), a),
+    "glu": _glu,
+    "hardsigmoid": lambda x: functions.hard_sigmoid(x, Fraction(1, 6), 0.5),
+    "hardswish": functions.hard_swish,
+    "hardtanh": lambda x, low=-elementwise.ONE, high=elementwise.ONE: functions.clip(x, low, high),
+    "leaky_relu": lambda x, slope=0.01: apply(decomposed.leaky(float(slope)), x),
+    "lerp": lambda a, b, weight: add(a, multiply(weight, subtract(b, a))),
+    "linalg_vector_norm": lambda x, order=2, dim=None, keepdim=False: functions.norm(
+        x, order, dim or None, keepdim
+    ),
+    "log1p": functions.log1p,
+    "log_sigmoid_forward": lambda x: negative(apply(activations.softplus, negative(x))),
+    "logaddexp": functions.log_add_exp,
+    "logsumexp": _reduction(functions.log_sum_exp),
+    "masked_fill": lambda x, mask, value: tensors.where(mask, value, x),
+    "max": _largest,
     "maximum": functions.maximum,
+    "mean": _reduction(tensors.mean),
+    "min": _smallest,
     "minimum": functions.minimum,
-    "mm": tensors.matmul,
-    "mul": lambda a, b: ops.multiply(_value(a), _value(b)),
-    "mv": tensors.matmul,
+    "mul": multiply,
     "native_batch_norm": _batch_norm,
-    "neg": ops.negative,
-    "pow": lambda a, b: ops.power(_value(a), _value(b)),
-    "reciprocal": lambda x: _divide(Constant.of(1), x),
-    "relu": _activation(activations.relu),
-    "rsqrt": lambda x: _divide(Constant.of(1), ops.apply(activations.sqrt, x)),
-    "rsub": lambda a, b, alpha=1: ops.subtract(_value(b), _times(a, alpha)),
-    "sigmoid": _activation(activations.sigmoid),
-    "silu": _activation(activations.silu),
+    "native_group_norm": lambda x, gain, bias, batch, channels, size, groups, epsilon: functions.group_norm(
+        x, groups, gain, bias, epsilon
+    ),
+    "native_layer_norm": _layer_norm,
+    "neg": negative,
+    "pow": elementwise.power,
+    "prod": _reduction(functools.partial(tensors.folded, multiply)),
+    "reciprocal": lambda x: divide(elementwise.ONE, x),
+    "rsqrt": _function(activations.power(-0.5)),
+    "rsub": lambda a, b, alpha=1: subtract(b, times(a, alpha)),
+    "sinh": lambda x: functions.hyperbolic(x, -1),
     "softplus": _softplus,
-    "sqrt": _activation(activations.sqrt),
-    "sub": lambda a, b, alpha=1: ops.subtract(_value(a), _times(b, alpha)),
-    "tanh": _activation(activations.tanh),
+    "stack": lambda parts, dim=0: tensors.stack(parts, dim),
+    "std": lambda *args, **options: apply(activations.sqrt, _variance(*args, **options)),
+    "sub": lambda a, b, alpha=1: subtract(a, times(b, alpha)),
+    "sum": _reduction(tensors.total),
+    "tan": functions.tan,
+    "var": _variance,
     "where": tensors.where,
 }

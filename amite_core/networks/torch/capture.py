@@ -1,0 +1,162 @@
+"""From a module to a graph of pure ATen operators, through ``torch.export``.
+
+Export runs forward on tensors that hold no numbers, so nothing can branch on the data unseen.
+"""
+
+import contextlib
+import io
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+from torch import fx, nn
+from torch.export import Dim, ExportedProgram
+from torch.fx.experimental.proxy_tensor import make_fx
+from torch.overrides import TorchFunctionMode
+from torch.utils._pytree import tree_leaves, tree_map_only
+
+from ...errors import InputError, UnsupportedError
+from .subject import Subject, summary
+
+LEAVES_TORCH = "the data leaves torch, as in a branch on its value; forward must apply the same operations to every input"
+STATE = "it changes the module's stored tensors; a module with state is not supported, so pass the state as an argument"
+# These turn a tensor into plain Python or NumPy values.
+_PEEKS = frozenset(
+    {"__array__", "__bool__", "__float__", "__format__", "__index__", "__int__"}
+    | {"allclose", "equal", "is_nonzero", "item", "numpy", "tolist"}
+)
+_CONSTRUCTORS = frozenset({"as_tensor", "asarray", "new_tensor", "tensor"})
+
+
+@dataclass(frozen=True)
+class Capture:
+    """``program`` returns the named outputs, and then each tensor whose numbers forward peeked at."""
+
+    program: fx.GraphModule
+    outputs: list[str]
+    peeks: list[str]
+    # Whether export showed that forward does the same for every batch of two or more.
+    for_all_batches: bool
+
+
+def capture(subject: Subject, arguments: tuple[torch.Tensor, ...], *, free_batch: bool = False) -> Capture:
+    before = [each.clone() for each in subject.module.buffers()]
+    with _Peeks() as rehearsal:
+        names = list(subject(*arguments))
+    if not _same(before, list(subject.module.buffers())):
+        raise UnsupportedError(STATE)
+    wrapper = _Wrapper(subject, rehearsal)
+    try:
+        # Export prints the graph so far when it fails.
+        with contextlib.redirect_stderr(io.StringIO()):
+            exported, free = _export(wrapper, arguments, free_batch)
+            program = _functional(exported, arguments)
+    except InputError:
+        raise
+    except Exception as error:
+        raise UnsupportedError(
+            f"torch.export cannot follow forward ({summary(error)[:160]}); perhaps {LEAVES_TORCH}"
+        ) from error
+    if rehearsal.seen and not _same(program(*arguments)[len(names) :], rehearsal.seen):
+        raise UnsupportedError("the module's function changes between calls; make it fixed")
+    return Capture(program, names, rehearsal.names, free)
+
+
+def _export(
+    wrapper: nn.Module, arguments: tuple[torch.Tensor, ...], free_batch: bool
+) -> tuple[ExportedProgram, bool]:
+    if free_batch:
+        # Where a symbolic size cannot be followed, the fixed one below still may be.
+        with contextlib.suppress(Exception):
+            exported = torch.export.export(
+                wrapper, (arguments,), dynamic_shapes=(({0: Dim.AUTO},) * len(arguments),)
+            )
+            limits = exported.range_constraints.values()
+            return exported, bool(limits) and all(each.upper > 2**31 for each in limits)
+    return torch.export.export(wrapper, (arguments,)), False
+
+
+def _functional(exported: ExportedProgram, arguments: tuple[torch.Tensor, ...]) -> fx.GraphModule:
+    """With fixed shapes and no writes in place. ``run_decompositions`` would do, but takes ten times as long."""
+    for part in exported.graph_module.modules():
+        for node in part.graph.nodes:  # type: ignore[union-attr]
+            if getattr(node.target, "namespace", "") == "higher_order" and "set_grad" not in node.name + str(
+                node.target
+            ):
+                raise UnsupportedError(f"the operator {node.target.name()} is not supported")
+    stored = {**exported.state_dict, **exported.constants}
+    specs = exported.graph_signature.input_specs
+
+    def run(*tensors: torch.Tensor) -> Any:
+        given = iter(tensors)
+        return fx.Interpreter(exported.graph_module).run(*(stored[each.target] if each.target else next(given) for each in specs))
+
+    with torch.backends.mkldnn.flags(enabled=False), torch.no_grad(), fx.traceback.preserve_node_meta():
+        program = make_fx(run, _error_on_data_dependent_ops=False)(*arguments)
+        if any(map(writes_in_place, program.graph.nodes)):
+            pure = torch.func.functionalize(fx.Interpreter(program).run)
+            program = make_fx(lambda *tensors: pure(*tensors), _error_on_data_dependent_ops=False)(*arguments)
+    return program
+
+
+def writes_in_place(node: fx.Node) -> bool:
+    return hasattr(node.target, "_schema") and node.target._schema.is_mutable
+
+
+def _same(first: Sequence[torch.Tensor], second: Sequence[torch.Tensor]) -> bool:
+    return len(first) == len(second) and all(
+        a.shape == b.shape and bool(((a == b) | (a.isnan() & b.isnan())).all())
+        for a, b in zip(first, second, strict=True)
+    )
+
+
+class _Peeks(TorchFunctionMode):
+    """Lets forward read the numbers of its own weights, as in ``if self.gain > 0``, which export alone refuses.
+
+    A rehearsal on real tensors records each answer, and the export is given them in turn. The tensors that were
+    asked become outputs of the graph, where they are then shown not to depend on the data.
+    """
+
+    def __init__(self, rehearsal: "_Peeks | None" = None) -> None:
+        super().__init__()
+        self.seen: list[torch.Tensor] = []
+        self.names: list[str] = []
+        self.answers: list[Any] = []
+        self._replayed = None if rehearsal is None else iter(rehearsal.answers)
+
+    def __torch_function__(self, func: Any, types: Any, args: Sequence[Any] = (), kwargs: Any = None) -> Any:
+        name, kwargs = getattr(func, "__name__", ""), kwargs or {}
+        if getattr(func, "__self__", None) is torch.Tensor.data:
+            if name != "__get__":
+                raise UnsupportedError("assignment to .data cannot be followed; use the new tensor itself")
+            return args[0].detach()
+        if name in _PEEKS:
+            return self._peek(func, *args, **kwargs)
+        if name in _CONSTRUCTORS:  # torch.tensor([a[0], a[1]]) copies numbers out too.
+            args = [
+                tree_map_only(torch.Tensor, lambda each: self._peek(torch.Tensor.item, each), argument)
+                if isinstance(argument, list | tuple)
+                else argument
+                for argument in args
+            ]
+        return func(*args, **kwargs)
+
+    def _peek(self, func: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
+        asked = [each.detach().clone() for each in tree_leaves((args, kwargs)) if torch.is_tensor(each)]
+        self.seen += asked
+        self.names += [func.__name__.strip("_")] * len(asked)
+        self.answers.append(func(*args, **kwargs) if self._replayed is None else next(self._replayed))
+        return self.answers[-1]
+
+
+class _Wrapper(nn.Module):
+    def __init__(self, subject: Subject, rehearsal: _Peeks) -> None:
+        super().__init__()
+        self.module = subject.module
+        self._call, self._peeks = subject.__call__, lambda: _Peeks(rehearsal)
+
+    def forward(self, arguments: tuple[torch.Tensor, ...]) -> tuple[torch.Tensor, ...]:
+        with self._peeks() as peeks:
+            outputs = self._call(*arguments)
+        return (*outputs.values(), *peeks.seen)
