@@ -5,72 +5,16 @@ from fractions import Fraction
 
 import numpy as np
 import onnx
-import onnxruntime
 import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 from onnx import TensorProto, helper, numpy_helper
+from onnx_models import ROOT_TWO, assert_matches_runtime, load, model, weights, whole
 
 from amite_core import InputError, TooLargeError, UnsupportedError, load_network
 from amite_core.networks.lowering.constants import Constant
 from amite_core.networks.lowering.exact import product_is_exact, sum_is_exact
 from amite_core.networks.onnx.operators import OPERATORS
-
-RANDOM = np.random.default_rng(0)
-ROOT_TWO = np.float32(np.sqrt(2))
-
-
-def weights(*shape):
-    return RANDOM.normal(size=shape).astype(np.float32)
-
-
-def whole(*values):
-    return np.array(values, np.int64)
-
-
-def model(steps, shape=("N", 3), opset=17, dtype=np.float32):
-    """Each step is (operator, operands..., attributes). "x" is the input, "." the last result, "2" step 2's."""
-    nodes, stored, last = [], [], "x"
-    for number, (operator, *operands) in enumerate(steps):
-        attributes = operands.pop() if operands and isinstance(operands[-1], dict) else {}
-        for at, operand in enumerate(operands):
-            if not isinstance(operand, str):
-                array = np.asarray(operand, dtype if isinstance(operand, float | list) else None)
-                stored.append(numpy_helper.from_array(array, f"c{len(stored)}"))
-                operands[at] = stored[-1].name
-        operands = [last if operand == "." else operand for operand in operands]
-        last = str(number)
-        nodes.append(helper.make_node(operator, operands, [last], **attributes))
-    kind = helper.np_dtype_to_tensor_dtype(np.dtype(dtype))
-    ends = (
-        [helper.make_tensor_value_info("x", kind, shape)],
-        [helper.make_tensor_value_info(last, kind, None)],
-    )
-    opsets = [helper.make_opsetid("", opset), helper.make_opsetid("ai.onnx.ml", 1)]
-    return helper.make_model(helper.make_graph(nodes, "g", *ends, stored), opset_imports=opsets, ir_version=8)
-
-
-@pytest.fixture
-def load(tmp_path):
-    def read(proto):
-        onnx.save(proto, tmp_path / "model.onnx")
-        return load_network(tmp_path / "model.onnx")
-
-    return read
-
-
-def assert_matches_runtime(network, proto, tolerance=2e-5):
-    options = onnxruntime.SessionOptions()
-    options.log_severity_level, options.intra_op_num_threads = 3, 1
-    session = onnxruntime.InferenceSession(proto.SerializeToString(), options)
-    (entry,) = session.get_inputs()
-    shape = [size if isinstance(size, int) else 1 for size in entry.shape]
-    for x in (
-        np.random.default_rng(1).normal(size=(20, *shape)).astype("d" if "double" in entry.type else "f")
-    ):
-        (expected,) = session.run(None, {entry.name: x})
-        actual = network(x.reshape(-1, network.inputs))
-        np.testing.assert_allclose(actual.ravel(), expected.ravel(), rtol=tolerance, atol=tolerance)
 
 
 def norm(*shape):
@@ -110,6 +54,17 @@ GRAPHS = {
     "keras gelu by erfc": model([("Mul", 0.5, "x"), ("Neg", "x"), ("Mul", ".", 0.70710677), ("Erf", "."), ("Sub", 1.0, "."), ("Mul", "0", ".")]),
     "keras relu with slope": model([("Neg", "x"), ("Relu", "."), ("Mul", 0.2, "."), ("Relu", "x"), ("Sub", ".", "2")]),
     "gelu": model([("Gelu", "x")], opset=20),
+    "residual": model([("MatMul", "x", weights(3, 3)), ("Tanh", "."), ("Add", ".", "x"), ("Concat", ".", "x", {"axis": 1})]),
+    "constant branch": model([("MatMul", weights(1, 3), weights(3, 3)), ("Tanh", "."), ("Div", ".", 3.0), ("Sub", "x", ".")]),
+    "quadratic form": model([("Unsqueeze", "x", whole(1)), ("MatMul", ".", weights(3, 3)), ("Unsqueeze", "x", whole(2)), ("MatMul", "1", ".")]),
+    "joined to a constant": model([("Shape", "x"), ("ConstantOfShape", "."), ("Add", ".", weights(3)), ("Concat", "x", ".", {"axis": 1}), ("Softmax", ".")]),
+    "many classes": model([("MatMul", "x", 300 * weights(3, 40)), ("Softmax", ".")], dtype=np.float32),
+    "old softmax": model([("LogSoftmax", "x")], ("N", 2, 3), 11),
+    "grouped convolution": model([("Conv", "x", weights(4, 1, 2, 3), weights(4), {"group": 2, "pads": [2, 0, 1, 1], "dilations": [2, 1], "strides": [1, 2]}),
+                                  ("AveragePool", ".", {"kernel_shape": [2, 2], "pads": [1, 0, 0, 1]}), ("MaxPool", ".", {"kernel_shape": [2, 1]})], ("N", 2, 4, 5)),
+    "gru": model([("Unsqueeze", "x", whole(0)), ("GRU", ".", weights(1, 9, 3), weights(1, 9, 3), weights(1, 18), "", ".", {"hidden_size": 3, "linear_before_reset": 1})]),
+    "integers stay integers": model([("Max", whole(7), whole(2)), ("Pow", ".", whole(1)), ("Abs", "."), ("Div", ".", whole(2)), ("Cast", ".", {"to": 1}), ("Mul", "x", ".")]),
+    "noise for its shape": model([("RandomNormalLike", "x"), ("Floor", "."), ("Shape", "."), ("Expand", 2.0, "."), ("Mul", "x", ".")]),
     "swish": model([("Swish", "x", {"alpha": 1.5})], opset=24),
 }
 REFUSED = {
@@ -128,6 +83,11 @@ REFUSED = {
     "Add .* samples of a batch": model([("Add", "x", weights(4, 3))], (4, 3)),
     "Gather .* samples of a batch": model([("Gather", "x", whole(0))]),
     "batch size": model([("Shape", "x", {"end": 1}), ("Cast", ".", {"to": TensorProto.FLOAT}), ("Mul", "x", ".")]),
+    "onnx: the samples of a batch": model([("Gather", "x", whole(1, 0))], (2, 3)),
+    "it is random": model([("RandomNormalLike", "x"), ("Add", "x", ".")]),
+    "may jump": model([("Greater", "x", 1.0), ("Where", ".", "x", 0.0)]),
+    "rounds to integers": model([("ReduceMean", whole(1, 2)), ("Cast", ".", {"to": 1}), ("Mul", "x", ".")]),
+    "opset 30 is newer": model([("Relu", "x")], opset=30),
     "NaN": model([("MatMul", "x", weights(3, 2) * np.nan)]),
     "infinite": model([("Add", "x", np.inf)]),
     "weights for 4 inputs": model([("MatMul", "x", weights(4, 2))]),
@@ -140,12 +100,12 @@ REFUSED = {
 
 
 @pytest.mark.parametrize("name", GRAPHS)
-def test_graphs_match_onnxruntime(load, name):
+def test_graphs_match_onnxruntime(name):
     assert_matches_runtime(load(GRAPHS[name]), GRAPHS[name])
 
 
 @pytest.mark.parametrize("message", REFUSED)
-def test_refusals_name_the_cause(load, message):
+def test_refusals_name_the_cause(message):
     with pytest.raises(InputError, match=message) as caught:
         load(REFUSED[message])
     assert "\n" not in str(caught.value)
@@ -173,7 +133,7 @@ def test_attributes_and_defaults_follow_the_operator_spec():
     assert checked > 20
 
 
-def test_opset_6_broadcasts_along_the_given_axis(load):
+def test_opset_6_broadcasts_along_the_given_axis():
     network = load(
         model(
             [("Add", "x", [10.0, 20.0], {"broadcast": 1, "axis": 1}), ("PRelu", ".", [0.5, 2.0])],
@@ -208,7 +168,7 @@ def test_shared_networks(shared_networks):
 @pytest.mark.parametrize(
     ("activation", "outputs", "dtype"), [("tanh", 1, "f"), ("logistic", 2, "d"), ("relu", 2, "f")]
 )
-def test_scikit_learn_pipelines(load, activation, outputs, dtype):
+def test_scikit_learn_pipelines(activation, outputs, dtype):
     from skl2onnx import to_onnx
     from sklearn.neural_network import MLPRegressor
     from sklearn.pipeline import make_pipeline
@@ -223,7 +183,7 @@ def test_scikit_learn_pipelines(load, activation, outputs, dtype):
     np.testing.assert_allclose(network(x), pipeline.predict(x).reshape(30, outputs), atol=1e-5)
 
 
-def test_stored_roundings_are_kept(load):
+def test_stored_roundings_are_kept():
     gelu = model(
         [("Div", "x", ROOT_TWO), ("Erf", "."), ("Add", ".", 1.0), ("Mul", "x", "."), ("Mul", ".", 0.5)]
     )
@@ -231,7 +191,7 @@ def test_stored_roundings_are_kept(load):
     assert load(model([("LeakyRelu", "x")]))([-1, 0, 1])[0, 0] == -float(np.float32(0.01))
 
 
-def test_exact_steps_merge_into_one_layer(load):
+def test_exact_steps_merge_into_one_layer():
     steps = [
         ("Sub", "x", 0.0),
         ("Mul", ".", weights(3)),
@@ -247,7 +207,7 @@ def exactly(values):
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_layers_are_the_graph_in_exact_arithmetic(load, seed):
+def test_layers_are_the_graph_in_exact_arithmetic(seed):
     random = np.random.default_rng(seed)
     x = exactly(random.normal(size=2))
     steps, expected = [], x
@@ -269,7 +229,7 @@ def test_layers_are_the_graph_in_exact_arithmetic(load, seed):
     assert x.tolist() == expected.tolist()
 
 
-def test_an_inexact_division_is_within_its_stated_error_and_spares_the_bias(load):
+def test_an_inexact_division_is_within_its_stated_error_and_spares_the_bias():
     divisors = weights(50)
     shift, scale = load(model([("Add", "x", 1.0), ("Div", ".", divisors)], ("N", 50))).layers
     assert (shift.bias == 1).all() and not scale.bias.any()
@@ -366,7 +326,7 @@ def test_other_files_get_advice(tmp_path):
         load_network(tmp_path)
 
 
-def test_too_many_weights_are_refused_before_they_are_read(load):
+def test_too_many_weights_are_refused_before_they_are_read():
     proto = model([("MatMul", "x", weights(3, 2))])
     proto.graph.initializer[0].dims[1] = 10**9
     with pytest.raises(TooLargeError):

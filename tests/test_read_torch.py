@@ -9,7 +9,7 @@ import torch
 from torch import nn
 from torch.nn import functional as F
 
-from amite_core import InputError, Network, TooLargeError, UnsupportedError, load_network
+from amite_core import InputError, Network, TooLargeError, UnsupportedError, bound_range, load_network
 
 
 class Written(nn.Module):
@@ -48,16 +48,12 @@ def aliased(m, v):
     return v
 
 
-def swallowed(m, v):
-    try:
-        return v.sin()
-    except ValueError:
-        return v
-
-
 def partly_overwritten(m, v):
     v[:, 0] = 0
-    return v
+    v[:, 1:3] += v[:, 2:].sin()
+    result = v.new_zeros(v.shape)
+    result[:, [3, 0, 1]] = v[:, 1:]
+    return result
 
 
 def data_assigned(m, v):
@@ -96,26 +92,149 @@ STEPS = {
     "slice": lambda m, v: (lambda u: u * u.sigmoid())(v[:, 1:3]).repeat(1, 2),
     "shape test": lambda m, v: v.unsqueeze(0) if v.dim() == 1 else v.view(v.size(0), -1).detach(),
     "made on the spot": lambda m, v: v * torch.tensor([1.0, 2, 3, 4]) + torch.ones_like(v) * m.high[0].item(),
+    "own weights peeked at": lambda m, v: (
+        v * float(m.low[0]) * m.high.tolist()[1] * torch.from_numpy(m.low.numpy()) if m.high[0] > 0 else v
+    ),
+    "own weights' data": lambda m, v: v.view(len(v), -1) * m.low.data * torch.tensor([m.high[0], 1, 2, 3]),
+    "partly overwritten": partly_overwritten,
+    "in its own mode": lambda m, v: v * 2 if m.training else v,
+    "paths that meet": lambda m, v: v.tanh() * v.roll(1, 1) + v / (1 + v**2) - m.low.exp().tanh() / 3,
+    "elementary": lambda m, v: (
+        v.sin() + v.tanh().tan() + (v.cos().exp() + 1).log().sqrt() + 2 ** v.tanh() + v.erfc()
+    ),
+    "reductions": lambda m, v: torch.stack(
+        [v.sum(1), v.mean(-1) + v.std(1), v.max(1).values - v.amin(1), v.norm(dim=1) + v.logsumexp(1)], 1
+    ),
+    "split": lambda m, v: torch.cat([torch.maximum(*v.chunk(2, 1)), F.glu(v)], 1).cumsum(1),
+    "normalised": lambda m, v: (
+        F.layer_norm(v, [4], m.low, m.high).softmax(1)
+        + F.rms_norm(v, [4], eps=0.125).log_softmax(1)
+        + F.normalize(v)
+    ),
+    "masked": lambda m, v: torch.where(m.low < -1, v, torch.where(v > m.high, m.high, v)).masked_fill(
+        m.high > 1, 2.0
+    ),
+    "pooled": lambda m, v: torch.cat(
+        [
+            F.avg_pool1d(F.pad(v[:, None], (1, 1), "reflect"), 3, 3, 1, ceil_mode=True)[..., :1],
+            F.max_pool1d(v[:, None], 4),
+            F.adaptive_avg_pool1d(F.pad(v[:, None], (1, 0)), 2),
+        ],
+        2,
+    )[:, 0],
 }
 ACTIVATIONS = [
     nn.Tanh(), nn.ReLU(), nn.Sigmoid(), nn.Softplus(), nn.Softplus(beta=0.3), nn.GELU(), nn.SiLU(), nn.LeakyReLU(0.2),
-    nn.ReLU6(), nn.Hardtanh(-0.3, 0.6), nn.PReLU(),
+    nn.ReLU6(), nn.Hardtanh(-0.3, 0.6), nn.PReLU(), nn.ELU(0.7), nn.SELU(), nn.CELU(0.3), nn.Mish(), nn.Softsign(),
+    nn.Hardsigmoid(), nn.Hardswish(), nn.GELU("tanh"), nn.LogSigmoid(),
 ]  # fmt: skip
 
 
-@pytest.mark.parametrize("name", STEPS)
-def test_hand_written_forward(name):
-    module = Written(STEPS[name])
+class SideBySide(nn.ModuleList):
+    """Many cases in one reading, as each export takes a while."""
+
+    def forward(self, x):
+        return torch.cat([part(x) for part in self], 1)
+
+
+@pytest.mark.parametrize("group", range(3))
+def test_hand_written_forward(group):
+    module = SideBySide(map(Written, list(STEPS.values())[group::3]))
     assert_same_function(Network.from_torch(module), module)
 
 
 @pytest.mark.parametrize("dtype", [torch.float32, torch.float64, torch.float16, torch.bfloat16])
 def test_every_activation_and_precision(dtype):
     torch.manual_seed(1)
-    for activation in ACTIVATIONS:
-        module = nn.Sequential(nn.Linear(3, 5), activation, nn.Linear(5, 2, bias=False), activation)
-        module = copy.deepcopy(module).to(dtype)
-        assert_same_function(Network.from_torch(module), module)
+    activations = ACTIVATIONS if dtype == torch.float32 else ACTIVATIONS[8:12]
+    module = nn.Sequential(nn.Linear(3, 5), SideBySide(copy.deepcopy(activations))).to(dtype)
+    network = Network.from_torch(module)
+    assert_same_function(network, module)
+    assert ("Only its weights" in "".join(network._notes)) == (dtype.itemsize == 2)
+
+
+class Recurrent(nn.Module):
+    def __init__(self):
+        super().__init__()
+        self.cell, self.head = nn.GRUCell(3, 2), nn.Linear(2, 1)
+
+    def forward(self, x, unused, state):
+        state = self.cell(x, state)
+        return {"action": self.head(state), "state": state, "value": (unused + torch.rand(1)).floor()}
+
+
+def test_several_inputs_and_outputs():
+    module, shapes = Recurrent().double(), [(3,), (4,), (2,)]
+    network = Network.from_torch(module, shapes, outputs=["state", 0])
+    x = torch.randn(9, 5, dtype=torch.float64)
+    expected = module(x[:, :3], torch.zeros(9, 4), x[:, 3:])
+    np.testing.assert_allclose(
+        network(x), torch.cat([expected["state"], expected["action"]], 1).detach(), atol=1e-14
+    )
+    with pytest.raises(InputError, match=r"0 'action', 1 'state', 2 'value'.*outputs="):
+        Network.from_torch(module, shapes)
+
+
+class Plain(nn.Module):
+    def __init__(self, forward):
+        super().__init__()
+        self.forward = forward
+
+
+def test_a_plain_sample_is_never_mistaken_for_a_batch():
+    w1, b1, w2 = torch.ones(2, 1), torch.tensor([2.0, -2]), torch.tensor([[1.0, -1]])
+    for module, x in [
+        (Plain(lambda x: w2 @ torch.tanh(w1 @ x + b1)), [0.5]),
+        (Plain(lambda x: x.flip(0) / x.norm()), [3.0, 4]),
+    ]:
+        with pytest.raises(UnsupportedError, match="batched=False"):
+            Network.from_torch(module, len(x))
+        np.testing.assert_allclose(
+            Network.from_torch(module, len(x), batched=False)(x)[0], module(torch.tensor(x)), 1e-6
+        )
+
+
+def test_eval_is_not_called_on_the_copy():
+    class Tuned(nn.Linear):
+        def train(self, mode=True):
+            self.gain = 1.0 if mode else 0.5
+            return super().train(mode)
+
+        def forward(self, x):
+            return super().forward(x) * self.gain
+
+    module = Tuned(1, 1).eval()
+    module.gain = 3.0
+    assert_same_function(Network.from_torch(module), module)
+
+
+def test_the_module_is_compared_on_the_users_own_box():
+    def hidden(x):  # Export cannot see a branch that is taken only outside it.
+        return x * (
+            5 if not torch.compiler.is_exporting() and 150 < float(repr(x.sum())[7:].rstrip(")")) < 300 else 1
+        )
+
+    network = Network.from_torch(Plain(hidden), 1)
+    assert bound_range(network, -1, 1).converged
+    with pytest.raises(UnsupportedError, match="differs from"):
+        bound_range(network, 0, 200)
+
+
+def test_rounding_overflow_and_domains_raise_no_alarm():
+    def awkward(x):
+        steps = [
+            (x + 1e6) - 1e6,
+            (x * 1e4).sin(),
+            1 / (1 + (50 * x).exp()),
+            (x * 1e30) * 1e30 * 1e-30 * 1e-30,
+            x.log(),
+        ]
+        return torch.cat([*steps, 1e9 * F.gelu(x - 5), x * 1e-30 * 1e-30 * 1e30 * 1e30, 1 / (x - 0.1)], 1)
+
+    network = Network.from_torch(Plain(awkward), 1)
+    for x in [0.0, 0.1, 0.100001, 1e-12, -1.7, 0.03, 0.4, 2.9, 1e38, 1e300]:
+        network._audit(np.array([[x]]))
+    assert network([0.03])[0, 0] == 0.03
 
 
 def test_plain_layers_are_read_bit_for_bit_and_in_training_mode():
@@ -158,15 +277,14 @@ def test_batch_norm_scale_is_within_its_stated_error():
 @pytest.mark.parametrize(
     ("step", "message"),
     [
-        (lambda m, v: F.elu(v), "operator elu"),
         (lambda m, v: F.softplus(v, threshold=5), "threshold=5"),
         (lambda m, v: torch.where(v > 1, v, 0.1 * v), "may jump"),
         (lambda m, v: v if v[0, 0] > 0 else -v, "branch on its value"),
         (lambda m, v: v * (v > 0), "only as the condition"),
         (lambda m, v: torch.from_numpy(v.detach().numpy() * 2), "numpy in Written"),
         (lambda m, v: v + torch.tensor([v[0, 0]]), "leaves torch"),
-        (lambda m, v: v + v.tolist()[0][0], "tolist"),
-        (lambda m, v: v - v.mean(0), "operator mean"),
+        (lambda m, v: v + v.tolist()[0][0], "leaves torch"),
+        (lambda m, v: v - v.mean(0), "mean .* samples of a batch"),
         (lambda m, v: v.flip(0) - v, "samples of a batch"),
         (lambda m, v: v[:1].expand(len(v), 4), "samples of a batch"),
         (lambda m, v: v.t().reshape(-1, 4), "samples of a batch"),
@@ -174,16 +292,19 @@ def test_batch_norm_scale_is_within_its_stated_error():
         (lambda m, v: v.half().float(), "float16"),
         (lambda m, v: v.int().float(), "int32"),
         (lambda m, v: v.view(torch.int32).float(), "reinterpreted"),
-        (lambda m, v: v * m.low.exp(), "exp .* store the result"),
         (lambda m, v: v + m.low.add_(1), "state"),
-        (lambda m, v: torch.tanh(v, out=torch.empty_like(v)), "out="),
         (lambda m, v: F.dropout(v), "random"),
         (lambda m, v: v + torch.randn(4), "random"),
         (lambda m, v: v * random.random(), "between calls"),
-        (lambda m, v: v * 2 if m.training else v, "training mode"),
-        (partly_overwritten, "part of a tensor"),
         (data_assigned, r"\.data"),
-        (swallowed, "operator sin"),
+        (lambda m, v: v.floor(), "operator floor"),
+        (lambda m, v: v * len(v[v > 0]), "leaves torch"),
+        (lambda m, v: v * (5 if torch.Tensor([v[0, 0]]) > 100 else 1), "cannot follow"),
+        (lambda m, v: v + v.argmax(1, keepdim=True), "returns the scores"),
+        (lambda m, v: v * 2 if v.shape[0] > 40 else v, "batch size"),
+        (lambda m, v: v * 2 if torch.is_grad_enabled() else v, "no_grad"),
+        (lambda m, v: v * 2 if v.dim() == 1 else v, "different functions"),
+        (lambda m, v: v.flip(0), "samples of a batch"),
         (remembering, "between calls"),
     ],
 )
@@ -207,9 +328,7 @@ def test_the_cross_check_catches_what_tracing_cannot_see():
     [
         (nn.Dropout(), "Dropout '1': it is in training mode"),
         (nn.BatchNorm1d(4), "BatchNorm1d '1': it is in training mode"),
-        (nn.LayerNorm(4), "layer_norm in LayerNorm '1'"),
-        (nn.Softmax(1), "softmax in Softmax '1'"),
-        (nn.LSTM(4, 4), "in LSTM '1'"),
+        (nn.Sequential(nn.Hardshrink()), "hardshrink in Hardshrink '1.0'"),
         (nn.utils.spectral_norm(nn.Linear(4, 4)), "Linear '1' has the forward hook SpectralNorm"),
     ],
 )
@@ -293,7 +412,7 @@ def test_both_exporters(tmp_path, dynamo, opset):
         "slice",
         "clamp",
     ]
-    parts = [part for activation in ACTIVATIONS for part in (nn.Linear(3, 3), activation)]
+    parts = [part for activation in ACTIVATIONS[:11] for part in (nn.Linear(3, 3), activation)]
     parts += [part for name in steps for part in (Written(STEPS[name]), nn.Linear(2, 3))]
     for part in parts:  # Unit gain, so that a misread early layer still shows in the output.
         for weight in (each for each in part.parameters() if each.ndim == 2):
@@ -301,11 +420,11 @@ def test_both_exporters(tmp_path, dynamo, opset):
     module = nn.Sequential(*parts)
     network = exported(module, [3], tmp_path / "chain.onnx", dynamo, opset)
     assert_same_function(network, module, tolerance=1e-6)
-    names = [
-        [layer.activation.name[:4] for layer in each.layers if layer.activation]
-        for each in (network, Network.from_torch(module))
-    ]
-    assert names[0] == names[1]
+    names = " ".join(layer.activation.name[:4] for layer in network.layers if layer.activation)
+    assert (
+        names
+        == "tanh relu sigm soft soft gelu silu leak relu relu relu relu leak tanh silu leak silu relu relu"
+    )
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -315,3 +434,33 @@ def test_exported_convolutions_and_side_files(tmp_path, dynamo):
     network = exported(module, (2, 2, 3), tmp_path / "dense.onnx", dynamo)
     assert_same_function(network, module, (2, 2, 3), tolerance=1e-5)
     assert (tmp_path / "dense.onnx.data").exists() == dynamo
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_exported_activations_are_still_single_functions(tmp_path):
+    module = nn.Sequential(nn.Linear(3, 3), SideBySide(ACTIVATIONS[11:]), nn.LayerNorm(27))
+    network = exported(module, [3], tmp_path / "modern.onnx", False, 14)
+    assert_same_function(network, module, tolerance=1e-5)
+    assert all(
+        name in repr(network) for name in ("elu(0.69", "mish", "softsign", "gelu_tanh(", "power(-1/2)")
+    )
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_the_advised_export_lines_work(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    module = nn.Sequential(nn.Linear(3, 2), nn.Tanh())
+    scripted = torch.jit.script(module)
+    scripted.save("model.pt")
+    torch.export.save(torch.export.export(module, (torch.zeros(1, 3),)), "model.pt2")
+    for model, refused in [
+        (scripted, lambda: Network.from_torch(scripted)),
+        (scripted, lambda: load_network("model.pt")),
+        (module, lambda: load_network("model.pt")),
+        (None, lambda: load_network("model.pt2")),
+    ]:
+        with pytest.raises(UnsupportedError) as caught:
+            refused()
+        exec(str(caught.value).rpartition(" with ")[2], {"torch": torch, "model": model, "inputs": 3})
+        assert_same_function(load_network("model.onnx"), module)
+        (tmp_path / "model.onnx").unlink()

@@ -93,6 +93,16 @@ class Network:
 
         return cls._from_reading(read_module(module, inputs, outputs, batched))
 
+    @classmethod
+    def from_stable_baselines(cls, model: Any, normalizer: Any = None) -> "Network":
+        """What ``model.predict(observation, deterministic=True)`` returns; for discrete actions, their scores.
+
+        With a ``VecNormalize`` as ``normalizer``, the inputs are raw observations.
+        """
+        from .torch.stable_baselines import read_predict
+
+        return cls._from_reading(read_predict(model, normalizer))
+
     @property
     def inputs(self) -> int:
         return self._graph.input.size

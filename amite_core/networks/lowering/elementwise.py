@@ -63,7 +63,7 @@ def broadcast(signal: Signal, *others: Value) -> Signal:
 def apply(activation: Activation, a: Value) -> Value:
     if isinstance(a, Constant):
         return a.apply(activation)
-    for stem, formula in a.formulas.items():
+    for stem, formula in reversed(a.formulas.items()):  # The earliest keeps most for a later match.
         if match := decomposed.of_function(activation, formula):
             return _rewritten(a.then(stem), match)
     formulas = {stem: formula.through(activation) for stem, formula in a.formulas.items()}

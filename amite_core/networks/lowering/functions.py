@@ -33,7 +33,7 @@ TRAINING = "it is in training mode; call .eval() on the model before reading or 
 # relu(v − limit) + limit evaluates v to only ulp(limit), so a distant limit needs another form.
 _DISTANT_LIMIT = 2.0**12
 # Exporters write float32's largest number for "no limit".
-_NO_LIMIT = float(np.finfo(np.float32).max)
+NO_LIMIT = float(np.finfo(np.float32).max)
 # Up to this many classes, each probability gets its own sum over the others.
 _FEW_CLASSES = 32
 
@@ -42,7 +42,7 @@ def maximum(a: Value, b: Value) -> Value:
     if isinstance(a, Constant):
         return a.maximum(b) if isinstance(b, Constant) else maximum(b, a)
     if isinstance(b, Constant) and (b.floats < -_DISTANT_LIMIT).any():
-        a, active = broadcast(a, b), ~(b.floats <= -_NO_LIMIT)
+        a, active = broadcast(a, b), ~(b.floats <= -NO_LIMIT)
         limit = tensors.where(Constant(active), b, Constant.of(0))
         return _sum_of_relus(a, [1, -1, -1], [0, 0, limit], [1, -1, Constant(active)]) if active.any() else a
     # With b added last, interval arithmetic shows that the result is at or above it.

@@ -16,6 +16,10 @@ from .pruning import pruned, same_step, without_repeats
 from .signal import Signal, picked, stacked
 
 Outputs = str | int | Sequence[str | int] | None
+FORWARD_IS_NOT_PREDICT = (
+    "This is a Stable-Baselines3 policy's forward pass. Unless it was added there, the rescaling or clipping of "
+    "actions by predict is not covered; Network.from_stable_baselines(model) covers it."
+)
 
 
 @dataclass(frozen=True)
@@ -84,7 +88,7 @@ def chosen_outputs(names: Sequence[str], choice: Outputs, inner: Sequence[str] =
     if choice is None and len(names) > 1:
         raise InputError(
             f"the model has {len(names)} outputs ({listing}); choose by name or position, "
-            "with outputs= in Python or --output on the command line"
+            "with outputs= in load_network or Network.from_torch, or --output on the command line"
         )
     wanted = choice if isinstance(choice, list | tuple | range) else [0 if choice is None else choice]
     positions = []

@@ -1,6 +1,5 @@
 """Opening an ONNX file and the side files that hold its weights."""
 
-import gzip
 import math
 from pathlib import Path
 
@@ -10,8 +9,9 @@ from google.protobuf.message import DecodeError
 from onnx import TensorProto, external_data_helper, inliner, numpy_helper
 from onnx.checker import ValidationError
 
-from ...archives import MAX_BYTES, check_bytes, decoding
+from ...archives import MAX_BYTES
 from ...errors import InputError, TooLargeError, UnsupportedError
+from ..contents import contents
 from ..lowering.constants import Constant, check_size
 
 NARROW_TYPES = {TensorProto.FLOAT16: "float16", TensorProto.BFLOAT16: "bfloat16"}
@@ -23,7 +23,7 @@ NEWEST_OPSETS = {"": 29, "ai.onnx.ml": 5}
 def open_model(path: Path) -> onnx.ModelProto:
     damaged = InputError("it is not an ONNX model, or is truncated or damaged; export or copy it again")
     try:
-        model = onnx.load_model_from_string(_contents(path))
+        model = onnx.load_model_from_string(contents(path))
     except DecodeError:
         raise damaged from None
     # The operator sets come after the graph, so a file that is cut between fields lacks them.
@@ -69,17 +69,6 @@ def read_sparse_tensor(tensor: onnx.SparseTensorProto, folder: Path) -> Constant
 
 def first_line(error: Exception) -> str:
     return str(error).strip().partition("\n")[0]
-
-
-def _contents(path: Path) -> bytes:
-    stored = path.read_bytes()
-    if not stored.startswith(b"\x1f\x8b"):
-        return stored
-    # In memory, as unpacking to a file would take as long again.
-    with decoding("the gzip archive"), gzip.open(path) as stream:
-        contents = stream.read(MAX_BYTES + 1)
-    check_bytes(len(contents))
-    return contents
 
 
 def _check_side_file(location: str, folder: Path) -> None:

@@ -1,5 +1,6 @@
 """Following an ONNX graph from its inputs to the chosen outputs."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -8,12 +9,22 @@ from typing import Any
 import onnx
 
 from ...errors import InputError, UnsupportedError
-from ..lowering.reading import Inputs, Outputs, Reading, Unread, chosen_outputs, for_any_batch, precision_note
+from ..lowering.reading import (
+    FORWARD_IS_NOT_PREDICT,
+    Inputs,
+    Outputs,
+    Reading,
+    Unread,
+    chosen_outputs,
+    for_any_batch,
+    precision_note,
+)
 from ..lowering.signal import BatchMixingError
 from .file import NARROW_TYPES, REAL_TYPES, open_model, read_sparse_tensor, read_tensor
 from .nodes import Evaluator
 
 _FREE = 0
+_STABLE_BASELINES_WEIGHT = re.compile(r"\b(mlp_extractor\.policy_net|latent_pi|actor\.mu)\.")
 
 
 def read_onnx(path: Path, outputs: Outputs = None) -> Reading:
@@ -69,9 +80,10 @@ class _Model:
             evaluator.run(node, position)
         reading = inputs.reading({name: values.get(name) for name in self.outputs})
         used = set(evaluator.types.values())
-        return replace(
-            reading, notes=precision_note([name for kind, name in NARROW_TYPES.items() if kind in used])
-        )
+        notes = precision_note([name for kind, name in NARROW_TYPES.items() if kind in used])
+        if any(_STABLE_BASELINES_WEIGHT.search(str(name)) for name in self.values):
+            notes += (FORWARD_IS_NOT_PREDICT,)
+        return replace(reading, notes=notes)
 
 
 def _output_names(graph: onnx.GraphProto, choice: Outputs) -> list[str]:

@@ -24,7 +24,7 @@ STATE = "it changes the module's stored tensors; a module with state is not supp
 # These turn a tensor into plain Python or NumPy values.
 _PEEKS = frozenset(
     {"__array__", "__bool__", "__float__", "__format__", "__index__", "__int__"}
-    | {"allclose", "equal", "is_nonzero", "item", "numpy", "tolist"}
+    | {"allclose", "equal", "is_nonzero", "item", "numpy"}
 )
 _CONSTRUCTORS = frozenset({"as_tensor", "asarray", "new_tensor", "tensor"})
 
@@ -90,7 +90,9 @@ def _functional(exported: ExportedProgram, arguments: tuple[torch.Tensor, ...]) 
 
     def run(*tensors: torch.Tensor) -> Any:
         given = iter(tensors)
-        return fx.Interpreter(exported.graph_module).run(*(stored[each.target] if each.target else next(given) for each in specs))
+        return fx.Interpreter(exported.graph_module).run(
+            *(stored[each.target] if each.target else next(given) for each in specs)
+        )
 
     with torch.backends.mkldnn.flags(enabled=False), torch.no_grad(), fx.traceback.preserve_node_meta():
         program = make_fx(run, _error_on_data_dependent_ops=False)(*arguments)
@@ -131,6 +133,8 @@ class _Peeks(TorchFunctionMode):
             if name != "__get__":
                 raise UnsupportedError("assignment to .data cannot be followed; use the new tensor itself")
             return args[0].detach()
+        if name == "tolist":  # Export's tensors do this number by number, and both runs must ask alike.
+            return self._listed(args[0])
         if name in _PEEKS:
             return self._peek(func, *args, **kwargs)
         if name in _CONSTRUCTORS:  # torch.tensor([a[0], a[1]]) copies numbers out too.
@@ -141,6 +145,9 @@ class _Peeks(TorchFunctionMode):
                 for argument in args
             ]
         return func(*args, **kwargs)
+
+    def _listed(self, tensor: torch.Tensor) -> Any:
+        return list(map(self._listed, tensor)) if tensor.ndim else self._peek(torch.Tensor.item, tensor)
 
     def _peek(self, func: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
         asked = [each.detach().clone() for each in tree_leaves((args, kwargs)) if torch.is_tensor(each)]

@@ -1,5 +1,6 @@
 """Following a captured graph of ATen operators from its inputs to its outputs."""
 
+import functools
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -27,10 +28,10 @@ def read_capture(capture: Capture, batch: int, dtype: torch.dtype, labels: dict[
     arguments = [node for node in nodes if node.op == "placeholder"]
     inputs = Inputs([tuple(node.meta["val"].shape) for node in arguments], batch)
     values: dict[fx.Node, Any] = dict(zip(arguments, inputs.signals, strict=True))
-    data = set(arguments)
+    data, stored = set(arguments), functools.cache(_constant)
     for node in nodes:
         if node.op == "get_attr":
-            values[node] = _constant(operator.attrgetter(node.target)(capture.program))
+            values[node] = stored(operator.attrgetter(node.target)(capture.program))
         elif node.op == "call_function":
             name = _name(node)
             if name not in FACTORIES | _UNINITIALISED and data.intersection(node.all_input_nodes):

@@ -11,7 +11,7 @@ from ...checks import Floats
 from ...errors import InputError, UnsupportedError
 from ..evaluation import in_floats
 from ..lowering.functions import TRAINING
-from ..lowering.reading import Outputs, Reading, precision_note
+from ..lowering.reading import FORWARD_IS_NOT_PREDICT, Outputs, Reading, precision_note
 from ..lowering.signal import BatchMixingError
 from .audit import Audit
 from .capture import capture
@@ -26,11 +26,18 @@ _SAY_WHICH = "give Network.from_torch batched=False for a plain sample, or batch
 
 
 def read_module(
-    module: nn.Module, inputs: Shapes = None, outputs: Outputs = None, batched: bool | None = None
+    module: nn.Module,
+    inputs: Shapes = None,
+    outputs: Outputs = None,
+    batched: bool | None = None,
+    *,
+    evaluating: bool = False,
 ) -> Reading:
-    """Only a copy of the module is ever run."""
+    """Only a copy of the module is ever run: in its own mode, unless ``evaluating``."""
     with undisturbed():
         subject = Subject(module, outputs)
+        if evaluating:
+            subject.module.eval()
         try:
             shapes, has_batch = subject.input_shapes(inputs, batched)
             batch = 1 if has_batch else None
@@ -43,7 +50,9 @@ def read_module(
     formats = [
         name for dtype, name in _NARROW_TYPES.items() if any(each.dtype == dtype for each in subject.stored)
     ]
-    return replace(reading, notes=precision_note(formats), audit=audit)
+    policy = any(type(part).__module__.startswith("stable_baselines3") for part in module.modules())
+    notes = (*precision_note(formats), *[FORWARD_IS_NOT_PREDICT] * policy)
+    return replace(reading, notes=notes, audit=audit)
 
 
 class _Reader:

@@ -141,7 +141,8 @@ def _given_shapes(inputs: Any) -> list[Shape]:
 
 def _check_readable(module: nn.Module) -> None:
     if not isinstance(module, nn.Module):
-        raise InputError(f"expected a torch.nn.Module, not {type(module).__name__}")
+        advice = "; use Network.from_stable_baselines(model)" * hasattr(module, "policy")
+        raise InputError(f"expected a torch.nn.Module, not {type(module).__name__}{advice}")
     for name, part in module.named_modules():
         if isinstance(part, torch.jit.ScriptModule):
             raise UnsupportedError(
