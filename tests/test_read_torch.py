@@ -299,7 +299,7 @@ def test_batch_norm_scale_is_within_its_stated_error():
         (data_assigned, r"\.data"),
         (lambda m, v: v.floor(), "operator floor"),
         (lambda m, v: v * len(v[v > 0]), "leaves torch"),
-        (lambda m, v: v * (5 if torch.Tensor([v[0, 0]]) > 100 else 1), "cannot follow"),
+        (lambda m, v: v * (5 if torch.Tensor([v[0, 0]]) > 100 else 1), "leaves torch"),
         (lambda m, v: v + v.argmax(1, keepdim=True), "returns the scores"),
         (lambda m, v: v * 2 if v.shape[0] > 40 else v, "batch size"),
         (lambda m, v: v * 2 if torch.is_grad_enabled() else v, "no_grad"),

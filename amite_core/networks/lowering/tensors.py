@@ -112,50 +112,6 @@ def gemm(a: Value, b: Value, c: Value | None = None, alpha: float = 1, beta: flo
     return product if c is None or beta == 0 else add(product, times(c, beta))
 
 
-def einsum(equation: str, operands: Sequence[Value]) -> Value:
-    given, arrow, wanted = equation.replace(" ", "").partition("->")
-    ranks = [len(each.shape) - len(term) + 3 for term, each in zip(given.split(","), operands, strict=True)]
-    # Digits name the axes that an ellipsis stands for, counted from the right.
-    spare = [
-        "9876543210"[10 - rank :] * ("..." in term)
-        for term, rank in zip(given.split(","), ranks, strict=True)
-    ]
-    terms = [term.replace("...", digits) for term, digits in zip(given.split(","), spare, strict=True)]
-    if not arrow:
-        wanted = "..." + "".join(sorted(each for each in given if each.isalpha() and given.count(each) == 1))
-    wanted = wanted.replace("...", max(spare, key=len))
-
-    def arranged(value: Value, term: str, order: str) -> Value:
-        grids = np.indices(
-            [value.shape[term.index(each)] if each in term else 1 for each in order], sparse=True
-        )
-        return value.moved(
-            lambda values: values[tuple(grids[order.index(each)] for each in term)].reshape(
-                [grid.size for grid in grids]
-            )
-        )
-
-    result, held = operands[0], terms[0]
-    for position, (operand, term) in enumerate(zip(operands[1:], terms[1:], strict=True), 2):
-        later = wanted + "".join(terms[position:])
-        summed = "".join(dict.fromkeys(each for each in held if each in term and each not in later))
-        own = "".join(dict.fromkeys(each for each in term if each not in held))
-        outer = "".join(dict.fromkeys(each for each in held if each not in summed))
-        left, right = arranged(result, held, outer + summed), arranged(operand, term, outer + summed + own)
-        shape = (
-            *np.broadcast_shapes(left.shape, right.shape[: len(left.shape)])[: len(outer)],
-            *right.shape[len(left.shape) :],
-        )
-        length = math.prod(left.shape[len(outer) :])
-        left, right = (
-            reshape(left, (*left.shape[: len(outer)], 1, length)),
-            reshape(right, (*right.shape[: len(outer)], length, -1)),
-        )
-        result, held = reshape(matmul(left, right), shape), outer + own
-    rest = "".join(dict.fromkeys(each for each in held if each not in wanted))
-    return total(arranged(result, held, wanted + rest), range(len(wanted), len(wanted + rest)))
-
-
 def reduced(a: Value, axes: Axes, keep: bool, reduce_rows: Callable[[Value], Value]) -> Value:
     """Reduce these axes (None for all), given a function from (rows, length) to (rows, 1)."""
     rank = len(a.shape)

@@ -15,6 +15,7 @@ from ...expansions import activations
 from ..lowering import decomposed, elementwise, functions, tensors
 from ..lowering.constants import Constant
 from ..lowering.elementwise import Comparison, Value, apply, fixed, multiply, times
+from .einsum import einsum
 from .file import NARROW_TYPES
 from .layers import LAYERS
 from .moves import MOVES, Operator, flatten, integers
@@ -136,7 +137,7 @@ OPERATORS: dict[str, Operator] = {
     "Cosh": lambda x: functions.hyperbolic(x, 1),
     "CumSum": _cumulative_sum,
     "Div": _arithmetic(elementwise.divide),
-    "Einsum": lambda *parts, equation: tensors.einsum(equation, parts),
+    "Einsum": einsum,
     "Elu": lambda x, *, alpha=1.0: functions.elu(x, alpha),
     "Equal": lambda a, b: Constant(np.asarray(fixed(a).exact == fixed(b).exact)),
     "Erf": _function(activations.erf),

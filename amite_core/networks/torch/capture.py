@@ -124,7 +124,7 @@ class _Peeks(TorchFunctionMode):
         super().__init__()
         self.seen: list[torch.Tensor] = []
         self.names: list[str] = []
-        self.answers: list[Any] = []
+        self.answers: list[tuple[str, Any]] = []
         self._replayed = None if rehearsal is None else iter(rehearsal.answers)
 
     def __torch_function__(self, func: Any, types: Any, args: Sequence[Any] = (), kwargs: Any = None) -> Any:
@@ -153,8 +153,13 @@ class _Peeks(TorchFunctionMode):
         asked = [each.detach().clone() for each in tree_leaves((args, kwargs)) if torch.is_tensor(each)]
         self.seen += asked
         self.names += [func.__name__.strip("_")] * len(asked)
-        self.answers.append(func(*args, **kwargs) if self._replayed is None else next(self._replayed))
-        return self.answers[-1]
+        if self._replayed is None:
+            self.answers.append((func.__name__, func(*args, **kwargs)))
+            return self.answers[-1][1]
+        question, answer = next(self._replayed, (None, None))
+        if question != func.__name__:
+            raise UnsupportedError(LEAVES_TORCH)
+        return answer
 
 
 class _Wrapper(nn.Module):

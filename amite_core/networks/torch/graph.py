@@ -19,6 +19,7 @@ from .capture import LEAVES_TORCH, STATE, Capture, writes_in_place
 from .operators import CHOICES, FACTORIES, MOVES, NUMBERS_AS_TENSORS, OPERATORS, SCATTERS
 
 _WIDE_FLOATS = {torch.float32: "float32", torch.float64: "float64"}
+_CONDITIONS = {"where": 0, "masked_fill": 1}
 _UNINITIALISED = frozenset({"empty", "empty_like", "empty_strided", "new_empty"})
 
 
@@ -97,12 +98,11 @@ def _evaluate(node: fx.Node, values: dict[fx.Node, Any], dtype: torch.dtype) -> 
         return _run(node, lambda each: torch.zeros(each.meta["val"].shape, dtype=each.meta["val"].dtype))
     # A copy takes only its shape from the tensor that it overwrites.
     sources = node.all_input_nodes[-1:] if name == "copy" else node.all_input_nodes
+    condition = node.args[_CONDITIONS[name]] if name in _CONDITIONS else None
     for source in sources:
         if isinstance(values[source], Unread):
             return values[source]
-        if isinstance(values[source], Comparison) and (name, source) not in (
-            (each, node.args[at]) for each, at in (("where", 0), ("masked_fill", -2)) if each == name
-        ):
+        if isinstance(values[source], Comparison) and source is not condition:
             raise UnsupportedError("a comparison is supported only as the condition of where")
     if not torch.is_tensor(result):
         return None  # An assertion, or a constant's number that the capture already holds.
