@@ -21,6 +21,7 @@ COMMANDS = {
     "compare": "compare a design with measurements or with a second network",
     "verify": "decide a requirement, typed as text or in a VNN-LIB file",
     "reach": "decide whether a plant under its controller stays safe and arrives",
+    "wordlength": "find the shortest fixed-point words for a tolerance, or check for overflow",
     "stimuli": "write a test plan: the inputs to measure a device at",
     "expand": "expand an activation as a polynomial with a proved error",
     "run": "run a study or a sweep, with Hydra overrides",

@@ -54,6 +54,8 @@ class AffineMap:
     def __init__(self, node: Affine, backend: Backend) -> None:
         self.node, self.xp = node, backend.xp
         self.terms = [Linear(weight, backend) for weight in node.weights]
+        # The other terms are zero but for their doubts.
+        self.carried = [at for at, weight in enumerate(node.weights) if matrices.entries(weight).any()] or [0]
         self.doubts = [(index, Linear(doubt, backend)) for index, doubt in node.doubts]
         self.bias = backend.array(node.bias)
         # A computed output is within rounding · |weight|·|input| + γ₃·|bias| of the exact one.

@@ -127,9 +127,13 @@ class TaylorModel:
     ) -> "TaylorModel":
         """Given ``most_symbols``, the sources' remainders first become symbols, and the oldest beyond it go."""
         images = [
-            each._symbols_through(term, most_symbols) for term, each in zip(step.terms, sources, strict=True)
+            each._symbols_through(term, most_symbols)
+            if at in step.carried
+            else (each.symbols[:0], each.remainder)
+            for at, (term, each) in enumerate(zip(step.terms, sources, strict=True))
         ]
-        symbols = sum((image for image, _ in images[1:]), images[0][0])
+        first, *others = (images[at][0] for at in step.carried)
+        symbols = sum(others, first)
         polynomial = step.linear([each.polynomial for each in sources])
         polynomial[0, ...] += step.bias
         sizes = [each.size for each in sources]

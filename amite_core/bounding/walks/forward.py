@@ -1,7 +1,8 @@
 """Carrying intervals and Taylor models forward through a graph."""
 
 import copy
-from collections.abc import Callable, Mapping
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -79,9 +80,16 @@ class Forward:
                 self.mixed_later.update(node.sources)
             if node in self._signed if isinstance(node, Affine) else _has_domain(node):
                 self._signed.update(node.sources)
+        # Errors are worth a name only where a value goes two ways. Some nodes read no more than a source's range.
+        self._branches = Counter(source for node in graph.nodes[1:] for source in self._carried_into(node))
         self.folded = foldable(graph) if fold and not self.given else None
         if self.folded:
             self._fold = FoldedRelu(self.folded[0], self.folded[2], backend)
+
+    def _carried_into(self, node: Node) -> Sequence[Node]:
+        if isinstance(node, Affine):
+            return [node.sources[at] for at in self.maps[node].carried]
+        return node.sources[1:2] if isinstance(node, Change) else () if _is_zero(node) else node.sources
 
     def up_to(self, node: Node) -> "Forward":
         part = copy.copy(self)
@@ -137,7 +145,7 @@ class Forward:
         seen = Record() if record is None else record
 
         def shared(node: Node, model: TaylorModel) -> TaylorModel:
-            return model.named(most_symbols) if self.graph.uses[node] > 1 else model
+            return model.named(most_symbols) if self._branches[node] > 1 else model
 
         def rule(node: Node, *sources: TaylorModel) -> TaylorModel:
             if expired():
@@ -166,6 +174,10 @@ class Forward:
 
     def _applied(self, node: Apply | Change, source: TaylorModel, seen: Record) -> tuple[TaylorModel, Trace]:
         seen.check_domain(node, source.bounds)
+        if _is_zero(node):
+            zero = source.xp.zeros_like(source.remainder)
+            trace = Trace((zero,), zero, source.variation, _linear_terms(source))
+            return source.constant(Interval(source.xp, zero, zero)), trace
         fit = self.enclosures[node].fit(source)
         model = source.compose(fit, self.enclosures[node].image(source.bounds))
         slope = fit.coefficients[1] / fit.scale
@@ -176,18 +188,23 @@ class Forward:
         self, node: Change, seen: Record, start: TaylorModel, step: TaylorModel, at: TaylorModel
     ) -> tuple[TaylorModel, Trace]:
         """The step times a chord's slope has errors in proportion to the step, even across a ReLU's kink."""
-        xp, end, plain = start.xp, start + step, seen.traces[node.sources[2]]
-        seen.check_domain(node, end.bounds)
-        slope = tightest_enclosure(node.activation, self.backend).chord_slope(
-            start, step, end.bounds.hull(start.bounds)
+        xp, plain, enclosure = (
+            start.xp,
+            seen.traces[node.sources[2]],
+            tightest_enclosure(node.activation, self.backend),
         )
-        model = step * slope
+        reached = (start.bounds + step.bounds).cleaned()
+        if node.activation.shape.domain is not None:
+            reached = (start + step).bounds
+        seen.check_domain(node, reached)
+        slope = enclosure.chord_slope(start, step, reached.hull(start.bounds))
+        model, level = step * slope, slope.polynomial[0, ...]
+        error = model.remainder - abs(level) * step.remainder
         # Where the two have drifted far apart, plain subtraction may be the better.
-        if not xp.all(model.remainder <= plain.error):
-            subtracted = self._applied(node, end, seen)[0] - at
+        if not xp.all(error <= plain.error + 1e-9 * model.remainder):
+            subtracted = self._applied(node, start + step, seen)[0] - at
             model = model.where(model.remainder < subtracted.remainder + plain.error, subtracted)
-        level = slope.polynomial[0, ...]
-        return model, replace(plain, slopes=(0 * level, level), error=model.remainder)
+        return model, replace(plain, slopes=(0 * level, level), error=error)
 
 
 def _multiplied(left: TaylorModel, right: TaylorModel) -> tuple[TaylorModel, Trace]:
@@ -212,3 +229,8 @@ def _mixes(node: Node) -> bool:
 
 def _has_domain(node: Node) -> bool:
     return isinstance(node, Apply) and node.activation.shape.domain is not None
+
+
+def _is_zero(node: Node) -> bool:
+    """Such a function is there for its domain alone."""
+    return isinstance(node, Apply) and node.activation.shape.values == (0, 0)
