@@ -4,11 +4,12 @@
 
 Each time is wall time from start to exit, after one warm-up run of each tool. Both get the same unpacked files and
 their default settings. A run that decides nothing counts as the whole timeout, so a ratio is a lower bound where
-Marabou timed out. Instances that Marabou cannot read are listed and left out of the mean.
+Marabou timed out. Instances on which Marabou stops with an error are listed and left out of the mean.
 """
 
 import argparse
 import math
+import os
 import shlex
 import shutil
 import statistics
@@ -25,6 +26,8 @@ from .competition import VERDICTS, add_sample_arguments, contents, described, di
 
 # Both tools are stopped this long after their own timeout.
 GRACE_SECONDS = 1
+# An installed package has its bytecode, so the warm-up run must be allowed to write it.
+ENVIRONMENT = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
 ANSWERS = (
     VERDICTS
     | {each: each for each in VERDICTS.values()}
@@ -36,7 +39,9 @@ def timed(command: list[str], files: list[Path], timeout: float) -> tuple[str, f
     """The verdict that the command printed, and its seconds."""
     words, start = [*command, *map(str, files), "--timeout", str(math.ceil(timeout))], time.perf_counter()
     try:
-        done = subprocess.run(words, capture_output=True, text=True, timeout=timeout + GRACE_SECONDS)
+        done = subprocess.run(
+            words, capture_output=True, text=True, timeout=timeout + GRACE_SECONDS, env=ENVIRONMENT
+        )
     except subprocess.TimeoutExpired:
         return "undecided", timeout
     seconds = time.perf_counter() - start
@@ -57,7 +62,7 @@ def summary(rows: list[dict[str, Any]]) -> str:
         lines.append([name, len(members), *decided, *means])
     header = ("family", "instances", "amite decided", "Marabou decided", "amite s", "Marabou s", "ratio")
     return (
-        f"{text.table(header, lines)}\nTimes and ratios are geometric means. Marabou could not read "
+        f"{text.table(header, lines)}\nTimes and ratios are geometric means. Marabou failed on "
         f"{len(rows) - len(compared)} of {len(rows)} instances. "
         f"The tools disagree on {sum(disagree(row['amite'], row['marabou']) for row in rows)}."
     )
@@ -67,7 +72,7 @@ def main(words: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    add_sample_arguments(parser, every=30, timeout=20)
+    add_sample_arguments(parser, every=40, timeout=20)
     parser.add_argument(
         "--marabou",
         default=shlex.join([sys.executable, "-m", "maraboupy"]),

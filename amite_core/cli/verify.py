@@ -66,9 +66,11 @@ def _verify(
     watch: dict[str, Any],
 ) -> Verification:
     net = proving.network(arguments, str(network))
-    box = boxes.box(arguments, net.inputs) if boxes.is_given(arguments) else (None, None)
+    lower, upper = boxes.box(arguments, net.inputs) if boxes.is_given(arguments) else (None, None)
     seconds = _TIMEOUT if timeout is None else timeout
-    result = verify(net, requirement, *box, timeout=seconds, **watch, **proving.given(arguments, "device"))
+    result = verify(
+        net, requirement, lower, upper, timeout=seconds, **watch, **proving.given(arguments, "device")
+    )
     if result_file is not None:
         write_text(result_file, result.to_competition())
     return result

@@ -60,8 +60,9 @@ class Confirmer:
         values = self._margins._evaluate(points)[:, rows]
         singles = values
         if self._margins.arithmetic == "real":  # A device has rounded already.
-            outputs = self._margins.network._graph.walk(points.astype(np.float32), _float32_rule)
-            singles = self._margins.given_outputs(points.astype(np.float32), outputs)[:, rows]
+            inputs: np.ndarray = points.astype(np.float32)
+            outputs = self._margins.network._graph.walk(inputs, _float32_rule)
+            singles = self._margins.given_outputs(inputs, outputs)[:, rows]
         slack = values - _SAFETY * np.fmax.reduce(abs(singles - values), axis=0)
         # An exact tie, as of a ReLU at rest, meets an inequality that is not strict.
         slack[(values == 0) & (singles == 0) & ~self._strict[rows]] = np.inf

@@ -32,10 +32,13 @@ def lower(terms: Sequence[Term], sources: Mapping[Node, Sequence[Term]]) -> Node
         if activation is None:
             node: Node = product(*arguments)
         else:
-            label = " or ".join(map(str, members[:4])) + " or others" * (len(members) > 4)
-            node = apply(activation, arguments[0], label if activation.shape.domain else "")
+            node = apply(activation, arguments[0], _label(members) if activation.shape.domain else "")
         places |= {term: (node, index) for index, term in enumerate(members)}
     return _linear(terms, places, anchor)
+
+
+def _label(members: list[Term]) -> str:
+    return " or ".join(map(str, members[:4])) + " or others" * (len(members) > 4)
 
 
 def _steps(terms: Sequence[Term], given: Places) -> list[tuple[Activation | None, list[Term]]]:
