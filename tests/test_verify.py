@@ -142,6 +142,14 @@ def test_notes_are_given_only_where_they_apply():
     assert result.verdict == "undecided" and "log(y1)" in str(result)
 
 
+def test_a_networks_arithmetic_notes_and_audit_are_kept():
+    network, audited = amite.Network([np.eye(2)]), []
+    network.arithmetic, network._notes, network._audit = "float16", ("A note.",), audited.append
+    result = verify(network, "y0 <= 0.5", 0, 1)
+    assert "for float16 arithmetic" in str(result) and "float32" not in str(result)
+    assert result.verdict == "violated" and result.notes == ("A note.",) and audited
+
+
 def test_undecided_gives_a_remedy():
     hairline = "y0 >= abs(x0) + abs(x1)"
     late = verify(DIAMOND, hairline, -1, 1, timeout=0)
