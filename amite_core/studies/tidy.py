@@ -1,4 +1,4 @@
-"""An executed notebook as it is kept: small, and with nothing that tells one run or machine from another."""
+"""An executed notebook as it is kept: small, and without the paths and timings of one machine."""
 
 import base64
 import io
