@@ -13,13 +13,13 @@ LAYOUT = {
         ["networks"],
         ["bounding"],
         ["polynomials", "requirements"],
-        ["equivalence", "closed_loop"],
+        ["equivalence", "closed_loop", "devices"],
         ["__init__"],
         ["studies"],
         ["cli"],
         ["__main__"],
     ],
-    "amite_core.bounding": [["models"], ["enclosures"], ["search"]],
+    "amite_core.bounding": [["models"], ["enclosures"], ["walks"], ["search"]],
 }
 
 
