@@ -39,6 +39,7 @@ STIMULI = {
     "random": uniform,
     "twice, shuffled": lambda rng, rows: rng.permutation(np.tile(uniform(rng, rows // 2), (2, 1))),
     "two passes": lambda rng, rows: np.tile(uniform(rng, rows // 2), (2, 1)),
+    "ten passes": lambda rng, rows: np.tile(uniform(rng, rows // 10), (10, 1)),
     "held 5 rows": lambda rng, rows: np.repeat(uniform(rng, rows // 5), 5, axis=0),
     "raster": raster,
     "slow path": lambda rng, rows: trajectory(rng, rows, 1.5),
@@ -72,6 +73,9 @@ NOISES = {
     "AR(1), 0.9": lambda rng, rows: coloured(rng, rows, 0.9),
     "AR(1), -0.5": lambda rng, rows: coloured(rng, rows, -0.5),
     "hum": over_white(hum),
+    "square wave of 10 rows": over_white(
+        lambda rng, rows: np.sign((np.arange(rows) + rng.integers(10)) % 10 - 4.5)
+    ),
     "ramp": over_white(lambda rng, rows: np.linspace(0, 1, rows) - rng.choice([0, 0.5])),
     "warm-up": over_white(lambda rng, rows: -np.expm1(-np.linspace(0, rng.uniform(1, 10), rows))),
     "slow wave": over_white(
@@ -112,7 +116,7 @@ def alarms(trials=200):
     show("False alarms at 0.01", rows, ("noise", "stimuli"))
 
 
-def tolerance(trials=8):
+def tolerance(trials=6):
     """The interval decides, so one run tells what every tolerance would give."""
     rng, rows = np.random.default_rng(SEED + 1), []
     for stimuli, noise, deviation, _ in itertools.product(STIMULI, NOISES, DEVIATIONS, range(trials)):

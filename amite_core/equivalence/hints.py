@@ -1,5 +1,6 @@
 """Signs that the log, and not the device, is at fault: a lag, another unit, raw counts or noisy inputs."""
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ _LAG_ROWS = 100_000
 # Twice the logarithm of a likelihood ratio.
 _LAG_EVIDENCE = 8
 _MAX_ROWS = 2000
+_GUESSING_ROWS = 24
 _MAX_INPUTS = 16
 # What a column that is so many times the design's value is likely to be.
 _UNITS = {
@@ -101,14 +103,15 @@ def _input_unit(net: Network, x: Floats, y: Floats, expected: Floats) -> str | N
     choices = {"The inputs fit": columns >= 0}
     if 1 < net.inputs <= _MAX_INPUTS:
         choices |= {f"Input {index} fits": columns == index for index in columns}
-    misfits = {
-        (who, factor): _rms(y - in_floats(net._graph, np.where(chosen, x / factor, x))).sum()
-        for who, chosen in choices.items()
-        for factor in _UNITS
-    }
-    who, factor = min(misfits, key=lambda key: np.nan_to_num(misfits[key], nan=np.inf))
+    guesses = list(itertools.product(choices, _UNITS))
+    divisors = np.array([np.where(choices[who], factor, 1.0) for who, factor in guesses])
+    few = slice(None, None, -(-len(x) // _GUESSING_ROWS))
+    answers = in_floats(net._graph, np.vstack([x[few] / each for each in divisors]))
+    misfits = np.abs(answers.reshape(len(guesses), -1) - y[few].ravel()).sum(axis=1)
+    best = np.nan_to_num(misfits, nan=np.inf).argmin()
+    (who, factor), misfit = guesses[best], _rms(y - in_floats(net._graph, x / divisors[best])).sum()
     correlations = np.nan_to_num([np.corrcoef(pair)[0, 1] for pair in zip(y.T, expected.T, strict=True)])
-    if not misfits[who, factor] < 0.3 * y.std(axis=0) @ np.sqrt(1 - correlations**2):
+    if not misfit < 0.3 * y.std(axis=0) @ np.sqrt(1 - correlations**2):
         return None
     return (
         f"{who} the design when divided by {factor:.4g}, which looks like {_UNITS[factor]}. "
@@ -120,12 +123,14 @@ def input_noise_notes(net: Network, x: Floats, residuals: Floats) -> list[str]:
     """Noise on the inputs makes neighbours' residuals differ most where the design is steep."""
     order = neighbour_order(x[:_MAX_ROWS])[0]
     x, scatter = x[order], np.abs(np.diff(residuals[order], axis=0))
-    steps = 1e-4 * np.ptp(x, axis=0) * np.random.default_rng(0).standard_normal((8, 1, net.inputs))
     with np.errstate(all="ignore"):
-        exact = in_floats(net._graph, x)
-        slopes = _rms(np.array([in_floats(net._graph, x + step) - exact for step in steps]))[1:]
         # A smooth deviation would make them differ too, but by less than their own size.
         rough = _rms(scatter) > 1.1 * _rms(residuals[order])
+        if not rough.any():
+            return []
+        steps = 1e-4 * np.ptp(x, axis=0) * np.random.default_rng(0).standard_normal((8, 1, net.inputs))
+        exact = in_floats(net._graph, x)
+        slopes = _rms(np.array([in_floats(net._graph, x + step) - exact for step in steps]))[1:]
         for output in np.flatnonzero(rough):
             if np.corrcoef(slopes[:, output], scatter[:, output])[0, 1] > max(0.15, 5 / math.sqrt(len(x))):
                 return [

@@ -12,7 +12,7 @@ from .spectrum import independence
 from .stimuli import Indices, cell_means
 
 # Dependence is allowed for on slight suspicion, which costs little, and reported only when it is plain.
-_SUSPECTED = 0.08
+_SUSPECTED = 0.06
 _PLAIN = 1e-3
 # For the error of an estimated covariance.
 _HOLDING_MARGIN = 1.5
