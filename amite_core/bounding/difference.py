@@ -74,7 +74,7 @@ def _gap_graph(first: Graph, second: Graph) -> Graph | None:
     places = [{node: place for place, node in enumerate(graph.nodes)} for graph in (first, second)]
     gaps: dict[Pair, Gap] = {}
     for pair in sorted(below, key=lambda pair: places[0][pair[0]] + places[1][pair[1]]):
-        gaps[pair] = _gap(*pair, below[pair], [gaps[each] for each in below[pair]])
+        gaps[pair] = node_gap(*pair, below[pair], [gaps[each] for each in below[pair]])
     gap = gaps[first.output, second.output]
     # Equal or not, a network that may be undefined must be seen to be.
     if second.may_be_undefined:
@@ -102,7 +102,7 @@ def _scales(node: Node) -> bool:
     return isinstance(node, Affine) and len(node.sources) == 1 and matrices.is_diagonal(node.weights[0])
 
 
-def _gap(a: Node, b: Node, sources: Sequence[Pair], gaps: Sequence[Gap]) -> Gap:
+def node_gap(a: Node, b: Node, sources: Sequence[Pair], gaps: Sequence[Gap]) -> Gap:
     if not sources:
         return None
     steps = [

@@ -15,6 +15,7 @@ from ..arithmetic.multinomial_tables import check_size, multinomials
 from ..checks import Floats
 from ..errors import InputError, TooLargeError, UnsupportedError
 from ..expansions.activations import Activation
+from ..networks.layers import is_chain
 from ..networks.loading import as_network
 from ..networks.network import Network
 
@@ -113,11 +114,16 @@ def expand_network(net: Any, M: int, V: float, *, device: str | Backend = "cpu")
 
 def as_shallow(net: Network) -> tuple[Activation, Shallow]:
     """Fold the linear layers on each side of the network's one activation, as a stack of one network."""
+    if not is_chain(net._graph):
+        raise UnsupportedError(
+            f"the network polynomial needs a chain of layers, but the paths of {net} split and meet; "
+            "replace_activations, bound_range and the default method of check_equivalence take any graph"
+        )
     found = [(index, layer.activation) for index, layer in enumerate(net.layers) if layer.activation]
     if len(found) != 1:
         raise UnsupportedError(
             f"the network polynomial needs exactly one layer with an activation, and {net} has {len(found)}; "
-            "for deep networks use bound_range, or the default method of check_equivalence"
+            "for deep networks use replace_activations, bound_range, or the default method of check_equivalence"
         )
     index, activation = found[0]
     folded = []

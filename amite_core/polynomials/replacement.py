@@ -1,51 +1,29 @@
-"""A copy of a model with polynomials for activations, and a proof of how far its outputs move."""
+"""A copy of a network with polynomials for activations, and a proof of how far its outputs move."""
 
-from dataclasses import dataclass, replace
+import contextlib
+import time
 from typing import Any
 
 import numpy as np
-import torch
 from numpy.typing import ArrayLike
 
-from .. import checks
-from ..arithmetic import chebyshev
-from ..arithmetic.backend import CPU
-from ..arithmetic.intervals import Interval, inflate
-from ..bounding.difference import plain_difference
-from ..bounding.enclosures.choice import Enclosure, tightest_enclosure
-from ..bounding.enclosures.paper import PolynomialEnclosure
-from ..bounding.models.affine import AffineMap
-from ..bounding.problem import Problem, within_limits
-from ..bounding.ranges import prove_range
-from ..bounding.result import RangeBound
-from ..bounding.search.goals import Tightness
-from ..bounding.walks.forward import Forward
+from .. import checks, text
+from ..arithmetic.intervals import Interval
+from ..bounding.problem import within_limits
 from ..checks import Floats
-from ..errors import InputError
-from ..expansions.activations import Activation
-from ..expansions.api import V_RANGE, expand
-from ..expansions.expansion import Expansion
-from ..networks.graph import Apply, Graph, Input, affine
-from ..networks.layers import Layer, graph_of
+from ..errors import InputError, TooLargeError, UnsupportedError
+from ..expansions.api import checked_terms, expand
+from ..networks.graph import Apply
 from ..networks.loading import as_network
 from ..networks.network import Network
+from .degrees import FILLED, Budget, Trials, fit_on
+from .model import PolynomialModel
+from .polygon import error_polygon
+from .proof import Chooser, Replacement, described
+from .series import Polynomials, degrees_for
 
-# Domains need not be tight: a few percent more of V costs little.
-_RTOL = 0.05
-_MOST_SEARCHED_NEURONS = 512
-
-
-@dataclass(frozen=True, eq=False)
-class PolynomialModel:
-    """``model`` is a float64 ``torch.nn.Sequential``, with one of ``expansions`` for each activated layer.
-
-    On the box, every activation's input is proved to stay in its expansion's [−V, V], and each output is proved
-    to be within ``deviation`` of the original's.
-    """
-
-    model: torch.nn.Sequential
-    expansions: tuple[Expansion, ...]
-    deviation: Floats
+_ATTEMPTS = 7
+_MOST_ADDED_CAUTION = 16
 
 
 def replace_activations(
@@ -55,99 +33,120 @@ def replace_activations(
     M: int | None = None,
     *,
     max_error: float | None = None,
+    max_deviation: ArrayLike | None = None,
     timeout: float = 10,
 ) -> PolynomialModel:
-    """Replace each activation by its expansion with ``M`` terms, or with an error of at most ``max_error``.
+    """Replace every activation by polynomials that are valid for lower ≤ x ≤ upper. Give one of three goals.
 
-    ``timeout`` limits the searches that tighten each V and the deviation; both are proved in any case.
+    ``max_deviation`` limits how far the outputs move, as one number or one for each. Every neuron gets a polynomial
+    on its own domain, of a low degree that is proved to meet the limit. With ``M``, or a ``max_error`` for each
+    activation, a layer shares one expansion.
+
+    ``timeout`` limits the searches that tighten the domains and the deviation; both are proved in any case.
     """
     original = within_limits(as_network(model))
-    low, high = checks.box(lower, upper, original.inputs)
-    activated = sum(layer.activation is not None for layer in original.layers)
-    seconds = checks.positive_number("timeout", timeout, or_zero=True) / 2
-    layers: list[Layer] = []
-    enclosures: dict[Activation, Enclosure] = {}
-    expansions = []
-    # Layer by layer: the new model's values, and their distance from the original's.
-    values, distance = Interval(np, low[None], high[None]), np.zeros((1, original.inputs))
-    for layer in original.layers:
-        errors = {"weight_error": layer.weight_error, "bias_error": layer.bias_error}
-        step = AffineMap(affine(Input(layer.inputs), layer.weight, layer.bias, **errors), CPU)
-        with np.errstate(all="ignore"):
-            # The new model holds the stored weights, and the original the true ones.
-            magnitude = inflate(values.magnitude() + distance)
-            values, distance = (
-                step.interval([values]),
-                inflate(step.spread([distance], [distance], [magnitude])),
-            )
-        layers.append(replace(layer, activation=None))
-        if layer.activation is None:
-            continue
-        found = _search(graph_of(layers), enclosures, low, high, seconds / activated)
-        values = values.intersect(Interval(np, found.lower[None], found.upper[None]))
-        V = max(1.001 * float(values.magnitude().max()), 1e-3)
-        if not V_RANGE[1] >= V:
-            raise InputError(
-                f"no usable V is proved for layer {len(layers) - 1}; narrow the box or raise the timeout"
-            )
-        expansion = expand(layer.activation, M, V, max_error=max_error)
-        expansions.append(expansion)
-        polynomial = _as_activation(expansion)
-        layers[-1] = replace(layer, activation=polynomial)
-        enclosures[polynomial] = PolynomialEnclosure(expansion.chebyshev, V, None, CPU)
-        exact, bound = tightest_enclosure(layer.activation, CPU), expansion.error_bound()
-        error = np.full_like(distance, inflate(bound.magnitude + bound.rounding))
-        steepest = exact.slopes(values + Interval(np, -distance, distance)).magnitude()
-        values, distance = (
-            exact.image(values) + Interval(np, -error, error),
-            inflate(steepest * distance + error),
+    if original.arithmetic != "real":
+        raise UnsupportedError(
+            f"this network is in {original.arithmetic} arithmetic; give the one it was made from"
         )
-    found = _search(plain_difference(graph_of(layers), original._graph), enclosures, low, high, seconds)
-    deviation = np.fmin(distance[0], np.maximum(-found.lower, found.upper))
-    return PolynomialModel(_sequential(original, expansions), tuple(expansions), deviation)
+    box, seconds = (
+        checks.box(lower, upper, original.inputs),
+        checks.positive_number("timeout", timeout, or_zero=True),
+    )
+    if sum(goal is not None for goal in (M, max_error, max_deviation)) != 1:
+        raise InputError("give one of max_deviation (for the outputs), max_error (for each activation) and M")
+    if max_deviation is not None:
+        return _within(original, *box, _limit(max_deviation, original.outputs), seconds)
+    choose = (
+        _with_terms(checked_terms(M))
+        if M is not None
+        else _with_error(checks.positive_number("max_error", max_error))
+    )
+    deadline = time.perf_counter() + seconds
+    replacement = Replacement(original, *box, choose, seconds / 2)
+    left = _left(deadline)
+    return PolynomialModel(
+        original, replacement, replacement.deviation(np.full(original.outputs, np.inf), left, left)
+    )
 
 
-def _as_activation(expansion: Expansion) -> Activation:
-    return Activation("polynomial", lambda v, m: chebyshev.evaluate(expansion.chebyshev, v / expansion.V))
+@np.errstate(all="ignore")
+def _within(
+    original: Network, lower: Floats, upper: Floats, limit: Floats, seconds: float
+) -> PolynomialModel:
+    """Samples choose the degrees. Each time that the proof misses the limit, they are chosen with more caution."""
+    deadline, caution = time.perf_counter() + seconds, 1.0
+    trials = Trials(original._graph, lower, upper, limit)
+    for attempt in range(1, _ATTEMPTS + 1):
+        budget = Budget(trials, caution)
+        replacement = Replacement(original, lower, upper, budget, _left(deadline) / 3)
+        left, last = _left(deadline), attempt == _ATTEMPTS or budget.exhausted
+        deviation = replacement.deviation(limit, left, left if last else left / 4)
+        if (excess := float((deviation.proved / limit).max())) <= 1:
+            return PolynomialModel(original, replacement, deviation)
+        if last:
+            break
+        if (deviation.seen > FILLED * limit).any():
+            trials.add(deviation.inputs)
+        caution *= min(1.3 * excess * excess, _MOST_ADDED_CAUTION)
+    if (deviation.seen > limit).any():  # That ended the search before it could tighten the bound.
+        left = min(_left(deadline), seconds / 10)
+        deviation = replacement.deviation(np.full_like(limit, np.inf), left, left)
+    raise _missed(PolynomialModel(original, replacement, deviation), limit, attempt == 1 and budget.hopeless)
 
 
-def _search(
-    graph: Graph, enclosures: dict[Activation, Enclosure], lower: Floats, upper: Floats, seconds: float
-) -> RangeBound:
-    problem = Problem(Network._from_graph(graph), lower, upper, seconds)
-    problem.bisect = graph.output.size <= _MOST_SEARCHED_NEURONS
-    applied = (node for node in graph.nodes if isinstance(node, Apply) and node.activation in enclosures)
-    forward = Forward(graph, CPU, {node: enclosures[node.activation] for node in applied})
-    return prove_range(problem, problem.bounder(forward, fine=True), Tightness(_RTOL, 1e-9))
+def _missed(best: PolynomialModel, limit: Floats, hopeless: bool) -> TooLargeError:
+    output = int(np.argmax(best.deviation / limit))
+    kinked = [layer.activation.name for layer in best.polynomials if layer.activation.shape.piecewise_linear]
+    return TooLargeError(
+        f"max_deviation = {limit[output]:g} is {'out of reach' if hopeless else 'not proved'} for output {output}: "
+        f"with degrees up to {max(best.degrees, default=1)} it is seen to move by {best.attained[output]:.3g}, and "
+        f"{text.rounded_up(best.deviation[output], 3)} is proved; allow that much, "
+        f"{'' if hopeless else 'raise the timeout, '}or narrow the box"
+        + (f" (at the kink of {kinked[0]}, twice the degree only halves the error)" if kinked else "")
+    )
 
 
-class _Scale(torch.nn.Module):
-    def __init__(self, size: int) -> None:
-        super().__init__()
-        self.weight, self.bias = (
-            torch.nn.Parameter(torch.empty(size, dtype=torch.float64)) for _ in range(2)
+def _with_terms(M: int) -> Chooser:
+    def choose(node: Apply, domain: Interval) -> Polynomials:
+        if node.activation.transform is not None:
+            return Polynomials.shared(expand(node.activation, M, _radius(domain)))
+        return fit_on(node, domain, min(2 * M + 1, degrees_for(node.size)[-1])).polynomials
+
+    return choose
+
+
+def _with_error(max_error: float) -> Chooser:
+    def choose(node: Apply, domain: Interval) -> Polynomials:
+        if node.activation.transform is not None:
+            with contextlib.suppress(TooLargeError):
+                shared = expand(node.activation, V=_radius(domain), max_error=max_error, kernel="chebyshev")
+                return Polynomials.shared(shared)
+        for degree in degrees_for(node.size):
+            fit = fit_on(node, domain, degree)
+            error = np.abs(fit.errors).max()
+            if error <= max_error and error_polygon(fit.polynomials).magnitude <= max_error:
+                return fit.polynomials
+        raise TooLargeError(
+            f"even degree {degree} leaves {described(node)} an error of {error:.2g}, on inputs that may span "
+            f"{2 * fit.polynomials.radius.max():.3g}; allow more error, narrow the box, or give max_deviation"
         )
 
-    def forward(self, x: torch.Tensor) -> torch.Tensor:
-        return x * self.weight + self.bias
+    return choose
 
 
-def _sequential(network: Network, expansions: list[Expansion]) -> torch.nn.Sequential:
-    modules: list[torch.nn.Module] = []
-    polynomials = iter(expansions)
-    for layer in network.layers:
-        linear = (
-            _Scale(layer.inputs)
-            if layer.elementwise
-            else torch.nn.utils.skip_init(torch.nn.Linear, layer.inputs, layer.outputs, dtype=torch.float64)
-        )
-        linear.load_state_dict({"weight": torch.tensor(layer.weight), "bias": torch.tensor(layer.bias)})
-        modules += [linear] if layer.activation is None else [linear, next(polynomials).to_torch()]
-    return torch.nn.Sequential(_Samples(), *modules).eval()
+def _radius(domain: Interval) -> float:
+    return max(1.001 * float(domain.magnitude().max()), 1e-3)
 
 
-class _Samples(torch.nn.Module):
-    """Takes what the original took: float32 too, and samples of any shape."""
+def _limit(given: ArrayLike, outputs: int) -> Floats:
+    limit = checks.finite_array("max_deviation", given).ravel()
+    if limit.size not in (1, outputs):
+        raise InputError(f"give one max_deviation for all outputs, or one for each of the {outputs}")
+    if (limit <= 0).any():
+        raise InputError(f"max_deviation must be above zero, not {limit.min()}")
+    return np.broadcast_to(limit, outputs)
 
-    def forward(self, x: torch.Tensor) -> torch.Tensor:
-        return (x.flatten(1) if x.ndim > 2 else x).double()
+
+def _left(deadline: float) -> float:
+    return max(deadline - time.perf_counter(), 0.0)
