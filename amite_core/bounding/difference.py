@@ -13,7 +13,20 @@ from ..arithmetic.intervals import UNIT_ROUNDOFF, inflate
 from ..checks import Floats
 from ..errors import InputError
 from ..networks import matrices
-from ..networks.graph import Affine, Apply, Change, Graph, Node, Product, affine, combination, product
+from ..networks.formats.rounding import Rounding
+from ..networks.graph import (
+    Affine,
+    Apply,
+    Change,
+    Graph,
+    Input,
+    Node,
+    Product,
+    affine,
+    combination,
+    product,
+    select,
+)
 from ..networks.matrices import Matrix
 from ..networks.network import Network
 from .pairing import SAME_ACTIVATION, alike, distance
@@ -32,12 +45,16 @@ class Difference(Network):
                 f"the networks must have the same (inputs, outputs), not {sizes[0]} and {sizes[1]}"
             )
         self._parts = first, second
+        both = Input(first.inputs + 2 * first.outputs)
+        mine, theirs = (select(both, each) for each in np.split(np.arange(first.inputs, both.size), 2))
+        self._last = Graph(both, combination([(mine, 1), (theirs, -1)]))
         self.arithmetic = " against ".join(dict.fromkeys([first.arithmetic, second.arithmetic]))
         self._notes = tuple(dict.fromkeys(first._notes + second._notes))
         self._audit = self._audit_both if first._audit or second._audit else None
         graphs = first._graph, second._graph
-        # A device's steps round as they are written, so they are paired as they are if they can be.
-        forms = [lambda: graphs, lambda: alike(*graphs)][:: 1 if self.arithmetic != "real" else -1]
+        forms = [lambda: alike(*graphs), lambda: graphs]
+        if self.arithmetic != "real":  # A device rounds its operators as they are written.
+            forms = [lambda: (first._operators, second._operators), *forms[::-1]]
         paired = next(filter(None, (_gap_graph(*found) for form in forms if (found := form()))), None)
         self.paired = paired is not None
         self._graph = paired or plain_difference(*graphs)
@@ -73,7 +90,7 @@ def _gap_graph(first: Graph, second: Graph) -> Graph | None:
             pending += sources
     places = [{node: place for place, node in enumerate(graph.nodes)} for graph in (first, second)]
     gaps: dict[Pair, Gap] = {}
-    for pair in sorted(below, key=lambda pair: places[0][pair[0]] + places[1][pair[1]]):
+    for pair in sorted(below, key=lambda pair: places[0].get(pair[0], 0) + places[1].get(pair[1], 0)):
         gaps[pair] = node_gap(*pair, below[pair], [gaps[each] for each in below[pair]])
     gap = gaps[first.output, second.output]
     # Equal or not, a network that may be undefined must be seen to be.
@@ -85,6 +102,11 @@ def _gap_graph(first: Graph, second: Graph) -> Graph | None:
 def _paired_sources(a: Node, b: Node) -> list[Pair] | None:
     if a is b:
         return []
+    # A device's rounding is paired with no step at all, and what it depends on with itself.
+    if isinstance(a, Rounding):
+        return [(a.sources[0], b), *((each, each) for each in a.sources[1:])]
+    if isinstance(b, Rounding):
+        return [(a, b.sources[0]), *((each, each) for each in b.sources[1:])]
     alike_in_size = [each.size for each in a.sources] == [each.size for each in b.sources]
     if type(a) is type(b) and alike_in_size and _scales(a) == _scales(b):
         if (
@@ -94,7 +116,7 @@ def _paired_sources(a: Node, b: Node) -> list[Pair] | None:
         ):
             return None
         return list(zip(a.sources, b.sources, strict=True))
-    # A scaling that only one of them has, such as a device's rounding, is paired with no step at all.
+    # So is a scaling that only one of them has.
     return [(a.sources[0], b)] if _scales(a) else [(a, b.sources[0])] if _scales(b) else None
 
 
@@ -105,8 +127,10 @@ def _scales(node: Node) -> bool:
 def node_gap(a: Node, b: Node, sources: Sequence[Pair], gaps: Sequence[Gap]) -> Gap:
     if not sources:
         return None
+    unused = [(each, 0) for each, _ in sources[1:]]
     steps = [
-        affine(node, 1) if node is source else node for node, source in zip((a, b), sources[0], strict=True)
+        combination([(node, 1), *unused]) if node is source else node
+        for node, source in zip((a, b), sources[0], strict=True)
     ]
     match steps:
         case [Affine() as first, Affine() as second]:

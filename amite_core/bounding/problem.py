@@ -14,6 +14,7 @@ from ..checks import Floats
 from ..errors import TooLargeError
 from ..networks.network import Network
 from .search.bisection import Bounder, Search
+from .search.enumeration import enumerated
 from .search.goals import Limits, Tightness
 from .search.sides import Sides
 from .search.witnesses import Witnesses
@@ -55,6 +56,9 @@ class Problem:
         box = checks.box(lower, upper, within_limits(network).inputs)
         return cls(network, *box, seconds_allowed(timeout), stop, progress)
 
+    def expired(self) -> bool:
+        return time.perf_counter() > self.start + self.timeout or bool(self.stop and self.stop())
+
     def bounder(self, forward: Forward, fine: bool = False) -> TaylorBounder:
         order = order_for(forward, self.lower, self.upper, fine, self.bisect)
         return TaylorBounder(forward, self.lower, self.upper, order)
@@ -67,6 +71,9 @@ class Problem:
         if isinstance(goal, Limits) and not graph.may_be_undefined:
             ceilings = sides.ceilings(*(end[None] for end in saturation_limits(graph)))[0]
         witnesses = Witnesses(self.network, sides, self.lower, self.upper)
+        ceilings = np.minimum(
+            ceilings, enumerated(self.network, self.lower, self.upper, witnesses, self.expired)
+        )
         search, reported = Search(bounder, witnesses, goal, self.lower, self.upper, ceilings), self.start
 
         def report() -> None:

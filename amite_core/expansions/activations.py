@@ -74,6 +74,8 @@ class Shape:
     derivative: Callable[[], tuple[float, "Activation"]] | None = None
     # Where it is defined, if not everywhere: "above zero", "from zero up" or "except at zero".
     domain: str | None = None
+    # Or the ends of the closed interval that it is defined on, which ``domain`` then puts in words.
+    limits: tuple[float, float] | None = None
 
     @property
     def slopes(self) -> tuple[float, float]:

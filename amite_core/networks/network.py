@@ -13,6 +13,8 @@ from ..checks import Floats
 from ..errors import InputError, UnsupportedError
 from ..expansions.activations import Activation, get_activation
 from .evaluation import in_balls, in_floats
+from .formats.device import Device
+from .formats.notation import device_of
 from .graph import Affine, Apply, Graph
 from .layers import Layer, graph_of, is_chain, layers_of
 from .lowering.reading import Outputs, Reading
@@ -30,6 +32,10 @@ class Network:
     _notes: tuple[str, ...] = ()
     # Raises if the module that was read disagrees with its reading at these points.
     _audit: Callable[[Floats], None] | None = None
+    _device: Device | None = None
+    # Of a network that is made of others: those, and its graph from the inputs and then all their outputs.
+    _parts: tuple["Network", ...] = ()
+    _last: Graph
 
     def __init__(
         self,
@@ -103,6 +109,24 @@ class Network:
 
         return cls._from_reading(read_predict(model, normalizer))
 
+    def with_arithmetic(self, arithmetic: str | Sequence[str], **options: Any) -> "Network":
+        """This network as a device computes it: in "float32", "float16", "bfloat16" or "ap_fixed<16,6>".
+
+        Calling the result emulates the device, and proofs about it cover the device's rounding. A list gives a
+        fixed-point type for each layer. docs/devices.md has the options, such as ``accumulator``.
+        """
+        design = self._device.design if self._device else self._operators
+        device = device_of(design, arithmetic, options)
+        notes = [note for note in self._notes if not self._device or note not in self._device.notes]
+        network = Network._from_graph(device.graph, [*notes, *device.notes], self._audit)
+        network._device, network.arithmetic = device, device.name
+        return network
+
+    @property
+    def _operators(self) -> Graph:
+        """The same function, with a node for each step that a device would round."""
+        return self._graph
+
     @property
     def inputs(self) -> int:
         return self._graph.input.size
@@ -126,10 +150,12 @@ class Network:
         return self._evaluate(checks.samples("x", checks.real_array("x", x), self.inputs))
 
     def _evaluate(self, points: Floats) -> Floats:
-        return in_floats(self._graph, points)
+        return self._device.run(points) if self._device else in_floats(self._graph, points)
 
     def _enclose(self, point: Floats) -> list[arb]:
         """The outputs at one point, for certain, at Arb's current precision."""
+        if self._device:
+            return self._device.enclose(point)
         return in_balls(self._graph, [arb(x) for x in point.tolist()])
 
     def __getstate__(self) -> dict[str, Any]:

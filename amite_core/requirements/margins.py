@@ -22,7 +22,7 @@ class Margins(Network):
     """Its graph is for proofs alone: there each margin's constant is rounded up, towards failure."""
 
     def __init__(self, network: Network, rows: Sequence[Inequality], names: Names) -> None:
-        self.network, self.rows = network, rows
+        self.network, self.rows, self._parts = network, rows, (network,)
         self.arithmetic, self._notes, self._audit = network.arithmetic, network._notes, network._audit
         graph, both = network._graph, Input(len(names))
         output = affine(graph.input, 1) if graph.output is graph.input else graph.output

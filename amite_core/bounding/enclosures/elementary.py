@@ -96,7 +96,9 @@ class Elementary:
 
 
 def inside_domain(function: Activation, values: Interval) -> Array:
-    domain = function.shape.domain
+    domain, limits = function.shape.domain, function.shape.limits
+    if limits is not None:
+        return (values.lower >= limits[0]) & (values.upper <= limits[1])
     if domain == "except at zero":
         return values.avoids_zero()
     return values.lower > 0 if domain == "above zero" else values.lower >= 0

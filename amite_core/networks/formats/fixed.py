@@ -84,13 +84,17 @@ class FixedDevice(Device):
         for where, kind in self.overflowing_constants().items():
             fate = "saturated" if kind.saturates else "wrapped"
             yield f"Some of {where} do not fit {kind}, and are stored {fate}."
-        # hls4ml prints a constant with as many decimals as its type has binary places, and then converts that.
-        moved = sum(
-            int((kind(np.round(values, kind.fraction)) != kind(values)).sum())
-            for _, kind, values in self.constants()
-        )
+        moved = sum(_moved_by_printing(values, kind) for _, kind, values in self.constants())
         if moved:
             yield (
                 f"hls4ml would store {moved:,} of the constants one step away, as it writes them in decimals first; "
                 "give it weights and biases that are already rounded to their types."
             )
+
+
+def _moved_by_printing(values: Floats, kind: FixedType) -> int:
+    """hls4ml prints a constant with as many decimals as its type has binary places, and then converts that."""
+    slip = 10.0**-kind.fraction
+    near = values[(kind.code(values - slip) != kind.code(values + slip)) & (values % kind.step != 0)]
+    printed = np.array([round(value, kind.fraction) for value in near.tolist()])
+    return int((kind.code(printed) != kind.code(near)).sum())

@@ -1,0 +1,184 @@
+"""The shortest fixed-point words that provably keep a network within a tolerance.
+
+The error that each rounding causes halves with every bit, so measuring each once says where a bit does most good.
+That guess is then mended by proofs: bits are added until one succeeds, and taken away while one still does.
+"""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..arithmetic.backend import CPU
+from ..arithmetic.intervals import Interval
+from ..bounding.api import bound_difference
+from ..bounding.difference import Difference
+from ..bounding.models.basis import get_basis
+from ..bounding.models.taylor_model import TaylorModel
+from ..bounding.problem import Problem
+from ..bounding.result import RangeBound
+from ..bounding.search.enumeration import input_codes
+from ..bounding.walks.forward import Forward
+from ..checks import Floats
+from ..errors import InputError
+from ..networks.formats.fixed import FixedDevice
+from ..networks.formats.fixed_types import ROUNDINGS, mode_name
+from ..networks.loading import as_network
+from ..networks.network import Network
+from .overflow import check_overflow, sample_points
+from .result import WordLengths
+from .words import Knob, Words
+
+_SAMPLES = 1024
+_PROBES = 8
+_PROBED_BITS = 14
+_SPARE_BITS = 8
+_MOST_SYMBOLS = 2048
+# No single proof may take more than this share of the time, or this long if the time is not limited.
+_SHARE_OF_TIME = 0.1
+_LONGEST_PROOF = 60.0
+
+
+def find_word_lengths(
+    net: Any,
+    lower: ArrayLike,
+    upper: ArrayLike,
+    tolerance: ArrayLike,
+    *,
+    rounding: str = "AP_TRN",
+    timeout: float | None = 10,
+    stop: Callable[[], bool] | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> WordLengths:
+    """A fixed-point type for the input and each layer, with no overflow and |net − device| ≤ tolerance on the box.
+
+    At the timeout, or once ``stop()`` is true, the shortest words proved so far are returned.
+    """
+    problem = Problem.checked(as_network(net), lower, upper, timeout, stop, progress)
+    if problem.network.arithmetic != "real":
+        raise InputError(f"this network is already in {problem.network.arithmetic}; give its design")
+    limit = checks.finite_array("tolerance", tolerance).ravel()
+    if limit.size not in (1, problem.network.outputs) or (limit <= 0).any():
+        raise InputError(
+            f"give one tolerance above zero, or one for each of the {problem.network.outputs} outputs"
+        )
+    with np.errstate(all="ignore"):
+        return _Search(problem, limit).run(
+            checks.choice("rounding mode", mode_name(str(rounding)), ROUNDINGS)
+        )
+
+
+class _Search:
+    """Errors are in units of the tolerance."""
+
+    def __init__(self, problem: Problem, tolerance: Floats) -> None:
+        self._problem, self._tolerance, self._net = problem, tolerance, problem.network
+        self._box = problem.lower, problem.upper
+        self._samples = sample_points(*self._box, _SAMPLES)
+        self._failures = 0
+        self._unit_errors: dict[Knob, float] = {}
+
+    def run(self, rounding: str) -> WordLengths:
+        widest = Words.widest(self._net._operators, self._samples, rounding)
+        # What each rounding costs is measured where nothing overflows.
+        roomy = widest.turned(widest.knobs("integer"), _SPARE_BITS)
+        if (least := self._floor(roomy)) > 0.5 and roomy.tables:
+            widest, roomy = (each.turned(each.knobs("range"), 1) for each in (widest, roomy))
+            least = self._floor(roomy)
+        if not least < 1:
+            return self._failure(
+                f"Even the widest words and tables leave {least:.3g} times the tolerance; raise it, or narrow the box."
+            )
+        for knob in roomy.knobs("fraction", "index"):
+            if self._problem.expired():
+                break
+            probed = roomy.with_bits({knob: _PROBED_BITS - min(roomy.bits[Knob("integer", knob.layer)], 0)})
+            self._unit_errors[knob] = max(self._floor(probed) - least, 0.0) * 2.0 ** probed.bits[knob]
+        words = self._lengthened(widest.with_bits(dict.fromkeys(self._unit_errors, 0)), 1 - least)
+        while not self._problem.expired():
+            found = self._attempt(words)
+            if isinstance(found, RangeBound):
+                return self._shortened(words, found)
+            if (longer := self._mended(words, found)) == words:
+                return self._failure("Not even the widest words were proved; raise the tolerance, or narrow the box.")
+            words = longer
+        return self._failure("No words were proved in time; raise the timeout or the tolerance, or narrow the box.")
+
+    def _mended(self, words: Words, fault: Knob | float) -> Words:
+        if isinstance(fault, Knob):
+            return words.turned([fault], 1)
+        longer = self._lengthened(words, self._estimate(words) / min(max(fault, 1.02), 1024))
+        # No bit makes up for a table that ends too soon, as it may do where no probe has looked.
+        self._failures += 1
+        return longer.turned(longer.knobs("range"), 1) if self._failures > 1 or longer == words else longer
+
+    def _lengthened(self, words: Words, target: float) -> Words:
+        """Bit by bit, where each does most good, until the estimate is down to the target."""
+        while self._estimate(words) > target:
+            if not (room := [knob for knob in self._unit_errors if words.bits[knob] < words.limits(knob)[1]]):
+                break
+            knob = max(room, key=lambda knob: self._share(words, knob))
+            words = words.with_bits({knob: words.bits[knob] + 1})
+        return words
+
+    def _shortened(self, words: Words, proof: RangeBound) -> WordLengths:
+        open_knobs = list(words.bits)
+        while open_knobs and not self._problem.expired():
+            knob = min(open_knobs, key=lambda knob: self._share(words, knob))
+            shorter = words.turned([knob], -1)
+            if shorter != words and isinstance(found := self._attempt(shorter), RangeBound):
+                words, proof = shorter, found
+            elif not self._problem.expired():
+                open_knobs.remove(knob)
+        return WordLengths.of(words, self._device(words), proof, not open_knobs, self._seconds())
+
+    def _attempt(self, words: Words) -> RangeBound | Knob | float:
+        """A proof, or the integer bits that may be too few, or else the error that could be proved."""
+        device = self._device(words)
+        assert isinstance(device._device, FixedDevice)
+        if self._problem.progress:
+            self._problem.progress(f"{self._seconds():.0f} s; trying {words}")
+        limits: dict[str, Any] = {"timeout": self._allowance(), "stop": self._problem.expired}
+        # Running every input may beat any bound on rounding, but shows nothing about overflow.
+        few = input_codes(device._device, *self._box) is not None
+        if not few and 1 < (floor := self._floor(words)) < np.inf:
+            return floor
+        if (overflow := check_overflow(device, *self._box, **limits)).verdict != "holds":
+            return Knob("integer", overflow.layer)
+        bound = bound_difference(self._net, device, *self._box, tolerance=self._tolerance, **limits)
+        if bound.verdict == "holds":
+            return bound
+        return error if np.isfinite(error := self._relative(bound.lower, bound.upper)) else 2.0
+
+    def _floor(self, words: Words) -> float:
+        """What is proved at a few single points. No search of the box can do better."""
+        graph, points = Difference(self._net, self._device(words))._graph, self._samples[:_PROBES]
+        start = TaylorModel.of_boxes(
+            get_basis(1, 1, CPU), Interval(np, points, points), np.eye(1, points.shape[1])
+        )
+        bounds = Forward(graph, CPU).models(start, _MOST_SYMBOLS).bounds
+        return self._relative(bounds.lower, bounds.upper)
+
+    def _relative(self, lower: Floats, upper: Floats) -> float:
+        return float((np.maximum(-lower, upper) / self._tolerance).max())
+
+    def _share(self, words: Words, knob: Knob) -> float:
+        return self._unit_errors.get(knob, 0.0) * 2.0 ** -words.bits[knob]
+
+    def _estimate(self, words: Words) -> float:
+        return sum(self._share(words, knob) for knob in self._unit_errors)
+
+    def _device(self, words: Words) -> Network:
+        return self._net.with_arithmetic(str(words))
+
+    def _seconds(self) -> float:
+        return time.perf_counter() - self._problem.start
+
+    def _allowance(self) -> float:
+        return min(_SHARE_OF_TIME * self._problem.timeout, _LONGEST_PROOF)
+
+    def _failure(self, reason: str) -> WordLengths:
+        return WordLengths("undecided", self._seconds(), notes=(reason,))
