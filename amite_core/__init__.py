@@ -9,6 +9,9 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from .bounding.api import bound_difference, bound_range
     from .bounding.result import RangeBound
+    from .devices.overflow import OverflowResult, check_overflow
+    from .devices.result import WordLengths
+    from .devices.word_lengths import find_word_lengths
     from .equivalence.black_box import RangeEstimate, estimate_range
     from .equivalence.check import EquivalenceResult, check_equivalence
     from .equivalence.logs.measurements import load_measurements
@@ -34,18 +37,22 @@ __all__ = [
     "InputError",
     "Network",
     "NetworkPolynomial",
+    "OverflowResult",
     "RangeBound",
     "RangeEstimate",
     "TooLargeError",
     "Transform",
     "UnsupportedError",
     "Verification",
+    "WordLengths",
     "bound_difference",
     "bound_range",
     "check_equivalence",
+    "check_overflow",
     "estimate_range",
     "expand",
     "expand_network",
+    "find_word_lengths",
     "load_expansion",
     "load_measurements",
     "load_network",
@@ -56,6 +63,9 @@ __all__ = [
 _MODULES = {
     "bounding.api": ("bound_difference", "bound_range"),
     "bounding.result": ("RangeBound",),
+    "devices.overflow": ("OverflowResult", "check_overflow"),
+    "devices.result": ("WordLengths",),
+    "devices.word_lengths": ("find_word_lengths",),
     "equivalence.black_box": ("RangeEstimate", "estimate_range"),
     "equivalence.check": ("EquivalenceResult", "check_equivalence"),
     "equivalence.logs.measurements": ("load_measurements",),

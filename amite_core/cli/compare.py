@@ -14,7 +14,10 @@ from . import boxes, measured, proving
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("design", help="the network as designed")
     parser.add_argument(
-        "other", help="measurements (text, .xlsx, .npz, .mat, Parquet), or a second network with a box"
+        "other",
+        nargs="?",
+        help="measurements (text, .xlsx, .npz, .mat, Parquet), or a second network with a box; "
+        "with --arithmetic, the design itself if left out",
     )
     parser.add_argument(
         "--tolerance",
@@ -31,12 +34,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    design = proving.network(arguments, arguments.design)
+    if arguments.other is None and arguments.arithmetic is None:
+        raise InputError("give measurements or a second network after the design, or --arithmetic")
+    of_networks = arguments.other is None or _is_network(Path(arguments.other))
+    # The arithmetic is that of what stands for the device: the second network, or the one that was measured.
+    design = (proving.design if of_networks else proving.network)(arguments, arguments.design)
     if boxes.is_given(arguments):
         arguments.lower, arguments.upper = boxes.box(arguments, design.inputs)
     if arguments.tolerance and len(arguments.tolerance) == 1:
         arguments.tolerance = arguments.tolerance[0]
-    compare = _with_network if _is_network(Path(arguments.other)) else measured.compare
+    compare = _with_network if of_networks else measured.compare
     return proving.report(compare(design, arguments), arguments.json)
 
 
@@ -44,7 +51,7 @@ def _with_network(design: Network, arguments: argparse.Namespace) -> Any:
     from ..bounding.api import bound_difference
 
     proving.refuse(arguments, measured.OPTIONS, "a second network")
-    other = proving.network(arguments, arguments.other)
+    other = proving.network(arguments, arguments.other or arguments.design)
     if arguments.lower is None:
         raise InputError(
             "two networks are compared over a box; give --lower and --upper, or --radius, or --box"

@@ -22,10 +22,21 @@ def add_network_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--output", nargs="+", metavar="NAME", help="the model's outputs, by name or position from 0"
     )
+    parser.add_argument(
+        "--arithmetic",
+        metavar="TEXT",
+        help='how the device computes: float32, float16, bfloat16 or "ap_fixed<16,6>", and any options',
+    )
+
+
+def design(arguments: argparse.Namespace, path: str) -> Network:
+    """As the file has it, whatever --arithmetic says."""
+    return load_network(path, arguments.output)
 
 
 def network(arguments: argparse.Namespace, path: str) -> Network:
-    return load_network(path, **({"outputs": arguments.output} if arguments.output else {}))
+    net = design(arguments, path)
+    return net if arguments.arithmetic is None else net.with_arithmetic(arguments.arithmetic)
 
 
 def add_tightness_arguments(parser: argparse.ArgumentParser) -> None:
