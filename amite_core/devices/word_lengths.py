@@ -103,9 +103,13 @@ class _Search:
             if isinstance(found, RangeBound):
                 return self._shortened(words, found)
             if (longer := self._mended(words, found)) == words:
-                return self._failure("Not even the widest words were proved; raise the tolerance, or narrow the box.")
+                return self._failure(
+                    "Not even the widest words were proved; raise the tolerance, or narrow the box."
+                )
             words = longer
-        return self._failure("No words were proved in time; raise the timeout or the tolerance, or narrow the box.")
+        return self._failure(
+            "No words were proved in time; raise the timeout or the tolerance, or narrow the box."
+        )
 
     def _mended(self, words: Words, fault: Knob | float) -> Words:
         if isinstance(fault, Knob):

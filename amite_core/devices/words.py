@@ -5,8 +5,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-import numpy as np
-
 from ..checks import Floats
 from ..expansions.activations import Activation
 from ..networks import matrices
@@ -96,7 +94,9 @@ class Words:
         return f"{text} table_range={TABLE_RANGES[self.tables[layer]] << doublings}" if doublings else text
 
     def __str__(self) -> str:
-        first, *others = (f"{self.type_of(layer)} {self.table_options(layer)}".strip() for layer in self.layers[1:])
+        first, *others = (
+            f"{self.type_of(layer)} {self.table_options(layer)}".strip() for layer in self.layers[1:]
+        )
         return "; ".join([f"{first} input={self.type_of(None)}", *others])
 
 

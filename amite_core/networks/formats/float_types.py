@@ -50,7 +50,7 @@ class FloatType:
         return np.asarray(values).astype(self.dtype).astype(np.float64)
 
 
-FLOAT32 = FloatType("float32", 24, 127, 2.0**-21)
+FLOAT32 = FloatType("float32", 24, 127, 4e-7)
 FLOAT_TYPES = {
     each.name: each
     for each in (FLOAT32, FloatType("float16", 11, 15, 2.0**-10), FloatType("bfloat16", 8, 127, 2.0**-7))
