@@ -5,6 +5,7 @@ Exits with 1 unless every output is equal, bit for bit. Each model takes about h
 
 import contextlib
 import io
+import itertools
 import sys
 import tempfile
 from pathlib import Path
@@ -63,7 +64,7 @@ def compiled(net: amite.Network, device: amite.Network, folder: str):
 
 def main() -> int:
     rng, sizes = np.random.default_rng(0), [3, 12, 12, 12, 12, 2]
-    weights = [rng.normal(size=(outputs, inputs)) for inputs, outputs in zip(sizes, sizes[1:], strict=False)]
+    weights = [rng.normal(size=(outputs, inputs)) for inputs, outputs in itertools.pairwise(sizes)]
     mixed = amite.Network(weights, [rng.normal(size=size) for size in sizes[1:]], [*MODULES, None])
     controller = amite.load_network(Path(__file__).parents[1] / "examples" / "controller.onnx")
     cases = [

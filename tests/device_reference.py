@@ -1,5 +1,7 @@
 """Devices written independently of the package's own, to test it against."""
 
+import itertools
+
 import numpy as np
 from apytypes import APyFixedArray, OverflowMode, QuantizationMode
 
@@ -19,7 +21,7 @@ MODES = {
 def network(sizes, activation="relu", gain=1.0, seed=0):
     """With float32 weights."""
     rng = np.random.default_rng(seed)
-    weights = [gain * rng.normal(size=(n, m)) / m**0.5 for m, n in zip(sizes, sizes[1:], strict=False)]
+    weights = [gain * rng.normal(size=(n, m)) / m**0.5 for m, n in itertools.pairwise(sizes)]
     biases = [0.3 * rng.normal(size=n) for n in sizes[1:]]
     return Network(*([each.astype(np.float32) for each in part] for part in (weights, biases)), activation)
 

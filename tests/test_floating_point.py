@@ -19,8 +19,8 @@ DTYPES = {"float32": np.float32, "float16": np.float16, "bfloat16": ml_dtypes.bf
 
 
 def covers(device, x, outputs):
-    enclosures = [device._enclose(point) for point in np.atleast_2d(x)]
-    pairs = zip(sum(enclosures, []), np.ravel(outputs).tolist(), strict=True)
+    enclosures = [ball for point in np.atleast_2d(x) for ball in device._enclose(point)]
+    pairs = zip(enclosures, np.ravel(outputs).tolist(), strict=True)
     return all(ball.is_finite() and ball.contains(arb(value)) for ball, value in pairs)
 
 
