@@ -1,6 +1,7 @@
 """The fixed-point emulator against models that hls4ml compiles with g++: python -m benchmarks.devices_hls4ml
 
-Exits with 1 unless every output is equal, bit for bit. Each model takes about half a minute to compile.
+Exits with 1 unless the outputs with hls4ml's own tables are equal bit for bit, and those with proved word lengths
+stay within their proof. The entries of such fine tables depend on the last bit of the C library's tanhf.
 """
 
 import contextlib
@@ -67,25 +68,23 @@ def main() -> int:
     weights = [rng.normal(size=(outputs, inputs)) for inputs, outputs in itertools.pairwise(sizes)]
     mixed = amite.Network(weights, [rng.normal(size=size) for size in sizes[1:]], [*MODULES, None])
     controller = amite.load_network(Path(__file__).parents[1] / "examples" / "controller.onnx")
+    words = amite.find_word_lengths(controller, -1, 1, 0.01, timeout=30)
     cases = [
         ("wrapping", mixed, "ap_fixed<16,6>", 20),
         ("saturating", mixed, "ap_fixed<12,3,AP_RND_CONV,AP_SAT>", 4),
-        (
-            "words for 0.01",
-            controller,
-            amite.find_word_lengths(controller, -1, 1, 0.01, timeout=30).arithmetic,
-            1,
-        ),
+        ("words for 0.01", controller, words.arithmetic, 1),
     ]
-    rows = []
+    rows, failed = [], False
     for name, net, arithmetic, reach in cases:
         device, x = net.with_arithmetic(arithmetic), rng.uniform(-reach, reach, (SAMPLES, net.inputs))
         with tempfile.TemporaryDirectory() as folder:
-            theirs = compiled(net, device, folder).predict(x)
+            theirs = compiled(net, device, folder).predict(x).reshape(SAMPLES, -1)
+        unequal, deviation = int((theirs != device(x)).sum()), np.abs(theirs - net(x)).max()
         overflow = amite.check_overflow(device, -reach, reach).place or "none"
-        rows.append((name, overflow, theirs.size, int((theirs.reshape(SAMPLES, -1) != device(x)).sum())))
-    print(text.table(("model", "overflow", "outputs", "unequal"), rows))
-    return int(any(row[-1] for row in rows))
+        rows.append((name, overflow, theirs.size, unequal, f"{deviation:.2g}"))
+        failed |= bool(deviation > words.deviation.max() if net is controller else unequal)
+    print(text.table(("model", "overflow", "outputs", "unequal", "from the design"), rows))
+    return int(failed)
 
 
 if __name__ == "__main__":
