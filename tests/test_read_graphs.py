@@ -202,6 +202,11 @@ def test_slices_fold_away_and_unused_rows_are_dropped():
     assert repr(load(model(steps))) == "Network(3 → 2 tanh)"
 
 
+def test_a_chain_keeps_the_models_own_matrices_as_its_layers():
+    steps = [("MatMul", "x", weights(3, 4)), ("Add", ".", 1.0), ("MatMul", ".", np.eye(4, 2, dtype="f"))]
+    assert repr(load(model(steps))) == "Network(3 → 4 linear → 2 linear)"
+
+
 def test_a_value_that_is_computed_twice_is_one_node_and_cancels():
     w = weights(3, 3)
     network = load(
@@ -227,6 +232,13 @@ def test_softmax_and_layer_norm_have_finite_bounds_on_wide_boxes():
     assert (bounds.lower >= 0).all() and (bounds.upper <= 1).all()
     bounds = bound_range(load(model([("LayerNormalization", "x", weights(3))])), -5, 5, timeout=0.2)
     assert np.isfinite([bounds.lower, bounds.upper]).all()
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("vanishing", [("Mul", ".", 0.0), ("Sub", ".", ".")])
+def test_a_term_that_cancels_is_still_undefined_outside_its_domain(vanishing):
+    network = load(model([("Log", "x"), vanishing, ("Add", ".", "x")], ("N", 1)))
+    np.testing.assert_array_equal(network([[2], [-2]]), [[2], [np.nan]])
 
 
 def test_a_function_with_a_domain_is_labelled_with_its_node():

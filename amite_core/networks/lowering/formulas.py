@@ -26,7 +26,10 @@ class Formula:
         totals: dict[Term, Fraction] = {}
         for term, coefficient in terms:
             totals[term] = totals.get(term, 0) + coefficient
-        return Formula(frozenset(item for item in totals.items() if item[1]))
+        # 0 · log(v) is not 0: it is undefined below zero.
+        return Formula(
+            frozenset((term, each) for term, each in totals.items() if each or _has_domain(term[1]))
+        )
 
     @staticmethod
     def power(degree: int, coefficient: Fraction | int = 1, gate: Gate | None = None) -> "Formula":
@@ -79,6 +82,10 @@ V = Formula.power(1)
 
 def exp_minus_one(factor: Fraction) -> Formula:
     return Formula.of([((0, (activations.exp, V)), factor), ((0, None), -factor)])
+
+
+def _has_domain(gate: Gate | None) -> bool:
+    return gate is not None and (gate[0].shape.domain is not None or any(map(_has_domain, gate[1].gates)))
 
 
 def _if_simple(terms: list[tuple[Term, Fraction]], *operands: Formula) -> Formula | None:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,9 +10,11 @@ from ...arithmetic.intervals import gamma, round_up
 from ...checks import Floats
 from .. import matrices
 from ..graph import Affine, Graph, Input, Node
+from ..layers import is_chain
 from ..matrices import Matrix
 from . import exact
 from .constants import compounded
+from .signal import Wiring
 
 # A PReLU or a distant clip copies the rows before it up to this many times, and is still one layer.
 _COPIES = 3
@@ -26,24 +28,39 @@ class _Term(NamedTuple):
 
 def merged(graph: Graph) -> Graph:
     shared: set[Node] = set()
+    # A chain shows its user the model's own matrices as its layers, so two of those stay apart.
+    layers: set[Node] = set()
+    chain = is_chain(graph)
 
-    def rule(node: Node, *sources: Node) -> Node:
-        result: Node = replace(node, sources=sources)  # type: ignore[arg-type]
+    def rule(node: Any, *sources: Node) -> Node:
+        result: Node = replace(node, sources=sources)
         if isinstance(result, Affine):
-            result = _merged(result, shared, graph.input)
+            own = (
+                chain
+                and not isinstance(node, Wiring)
+                and not matrices.is_diagonal(_plainest(node.weights[0]))
+            )
+            result = _merged(result, shared, layers if own else set(), graph.input)
+            if own or (layers.intersection(sources) and result.sources != sources):
+                layers.add(result)
         if graph.uses[node] > 1:
             shared.add(result)
         return result
 
-    return Graph(graph.input, graph.walk(graph.input, rule))
+    start: Node = graph.input
+    return Graph(graph.input, graph.walk(start, rule))
 
 
-def _merged(node: Affine, shared: set[Node], start: Input) -> Node:
+def _merged(node: Affine, shared: set[Node], apart: set[Node], start: Input) -> Node:
     terms: list[_Term] = []
     bias, bias_error = node.bias, node.bias_error
     for source, weight in zip(node.sources, node.weights, strict=True):
         term = _Term(source, _plainest(weight), node.weight_error)
-        if isinstance(source, Affine) and (through := _through(term, source, bias, shared=source in shared)):
+        if (
+            isinstance(source, Affine)
+            and source not in apart
+            and (through := _through(term, source, bias, shared=source in shared))
+        ):
             terms, bias = terms + through[0], through[1]
             if np.any(source.bias_error):
                 passed = matrices.times(
@@ -113,5 +130,7 @@ def _count(weight: Matrix) -> int:
 
 
 def _plainest(weight: Matrix) -> Matrix:
+    if matrices.is_sparse(weight):
+        weight.sort_indices()  # SciPy would try to later, when the array is read-only.
     square = not matrices.is_diagonal(weight) and weight.shape[0] == weight.shape[1]
     return weight.diagonal().copy() if square and _count(weight) == _count(weight.diagonal()) else weight

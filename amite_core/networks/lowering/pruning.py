@@ -1,7 +1,7 @@
 """Computing each value once, and only the elements that reach the output."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +15,7 @@ from .signal import Index, Wiring, picked
 
 def without_repeats(graph: Graph) -> Graph:
     """Equal nodes become one, so that their errors in a proof cancel."""
-    seen: dict[Hashable, list[Node]] = defaultdict(list)
+    seen: dict[object, list[Node]] = defaultdict(list)
 
     def rule(node: Node, *sources: Node) -> Node:
         node = replace(node, sources=sources)  # type: ignore[arg-type]
@@ -27,7 +27,8 @@ def without_repeats(graph: Graph) -> Graph:
         candidates.append(node)
         return next(each for each in candidates if each is node or same_step(each, node))
 
-    return Graph(graph.input, graph.walk(graph.input, rule))
+    start: Node = graph.input
+    return Graph(graph.input, graph.walk(start, rule))
 
 
 def same_step(a: Node, b: Node) -> bool:
@@ -71,7 +72,7 @@ def pruned(graph: Graph, spans: Sequence[range]) -> tuple[Graph | None, list[int
             if isinstance(node, Wiring):
                 weights = [weight[:, needs[node][at]] for weight, at in zip(weights, live, strict=True)]
             error = np.broadcast_to(node.bias_error, node.size)[rows] if np.any(node.bias_error) else 0.0
-            rebuilt[node] = Affine(sources, tuple(weights), node.bias[rows], node.weight_error, error)
+            rebuilt[node] = type(node)(sources, tuple(weights), node.bias[rows], node.weight_error, error)
         else:
             rebuilt[node] = replace(node, sources=sources, size=len(rows))  # type: ignore[arg-type]
     return Graph(start, fetched(graph.output, np.arange(graph.output.size))), used

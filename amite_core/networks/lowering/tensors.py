@@ -155,7 +155,7 @@ def cumulative_sum(a: Value, axis: int, *, exclusive: bool = False, reverse: boo
     )
 
 
-def pad(a: Value, widths: Sequence[tuple[int, int]], mode: str, fill: Value) -> Value:
+def pad(a: Value, widths: Sequence[Sequence[int]], mode: str, fill: Value) -> Value:
     """``widths`` has the numbers added before and after each axis; a negative one crops."""
     check_size([size + before + after for size, (before, after) in zip(a.shape, widths, strict=True)])
     cuts = tuple(slice(max(-before, 0), after if after < 0 else None) for before, after in widths)

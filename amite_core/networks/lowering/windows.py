@@ -49,7 +49,9 @@ class Window:
             coordinates.append(at.clip(0, size - 1))
             inside, padded = inside & (at >= 0) & (at < size), padded & (at < size + after)
         shape = (*inside.shape[:rank], -1)
-        read = tensors.places(a)[(..., *coordinates)]
+        read = tensors.places(a).reshape(*a.shape[:-rank], -1)[
+            ..., np.ravel_multi_index(coordinates, a.shape[-rank:])
+        ]
         return read.reshape(*a.shape[:-rank], *shape), inside.reshape(shape), padded.reshape(shape)
 
 

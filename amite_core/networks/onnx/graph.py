@@ -1,7 +1,6 @@
 """Following an ONNX graph from its inputs to the chosen outputs."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -30,9 +29,9 @@ _STABLE_BASELINES_WEIGHT = re.compile(r"\b(mlp_extractor\.policy_net|latent_pi|a
 def read_onnx(path: Path, outputs: Outputs = None) -> Reading:
     model = _Model(open_model(path), path.parent, outputs)
     shapes = list(model.shapes.values())
-    if any(_FREE in shape for shape in shapes):
+    if all(_FREE in shape for shape in shapes):
         return for_any_batch(model.read)
-    batches = {shape[0] if len(shape) > 1 else 1 for shape in shapes}
+    batches = {shape[0] if len(shape) > 1 and _FREE not in shape else 1 for shape in shapes}
     try:
         return model.read(batches.pop() if len(batches) == 1 else 1)
     except BatchMixingError:
@@ -63,7 +62,7 @@ class _Model:
         for entry in (each for each in graph.input if each.name in needed - self.values.keys()):
             self.types[entry.name] = entry.type.tensor_type.elem_type
             try:
-                self.shapes[entry.name] = _sizes(entry, graph.input)
+                self.shapes[entry.name] = _sizes(entry)
             except InputError as error:
                 self.values[entry.name] = Unread(error)
 
@@ -94,19 +93,15 @@ def _output_names(graph: onnx.GraphProto, choice: Outputs) -> list[str]:
     return [candidates[at] for at in chosen_outputs(names, choice, inner)]
 
 
-def _sizes(entry: onnx.ValueInfoProto, inputs: Sequence[onnx.ValueInfoProto]) -> list[int]:
+def _sizes(entry: onnx.ValueInfoProto) -> list[int]:
     """An input's shape, with _FREE for a batch of any size."""
     tensor = entry.type.tensor_type
     if tensor.elem_type not in REAL_TYPES:
         raise UnsupportedError(f"the input {entry.name!r} is not a floating-point tensor; export it as one")
     sizes = [max(dimension.dim_value, _FREE) for dimension in tensor.shape.dim]
     free = [axis for axis, size in enumerate(sizes) if size == _FREE]
-    # A recurrent state is shaped (layers, batch, size).
-    batches = {
-        dimension.dim_param for each in inputs for dimension in each.type.tensor_type.shape.dim[:1]
-    } - {""}
-    state = free == [1] and tensor.shape.dim[1].dim_param in batches
-    if not tensor.HasField("shape") or not (free in ([], [0]) or state):
+    recurrent = free == [1] and len(sizes) == 3  # Shaped (steps or layers, batch, size).
+    if not tensor.HasField("shape") or not (free in ([], [0]) or recurrent):
         raise UnsupportedError(
             f"the input {entry.name!r} has an unknown size; export it with only the first (batch) axis free"
         )

@@ -189,7 +189,7 @@ def _gru(
     h = tensors.reshape(state, (-1, size)) if state else Constant(np.zeros((x.shape[1 - time], size)))
     states = []
     for step in range(x.shape[time]):
-        now = tensors.take(x, tensors.places(x).take(step, time))
+        now = tensors.take(x, np.moveaxis(tensors.places(x), time, 0)[step])
         update, reset = (
             apply(sigmoid, add(gate(now, weight, k, 0), gate(h, recurrence, k, 1))) for k in (0, 1)
         )

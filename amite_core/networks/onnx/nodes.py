@@ -37,7 +37,7 @@ class Evaluator:
 
     def run(self, node: onnx.NodeProto, position: int) -> None:
         label = f"{node.op_type} (node {node.name or position!r})"
-        operands = [self.values.get(name) for name in node.input]
+        operands: list[Any] = [self.values.get(name) for name in node.input]
         results: list[Any] = []
         try:
             failure = next((each.error for each in operands if _spoils(each, node)), None)

@@ -21,8 +21,8 @@ from .layers import LAYERS
 from .moves import MOVES, Operator, flatten, integers
 
 # Attributes are float32, and so are their defaults.
-_LEAK, _HARD_SLOPE = np.float32([0.01, 0.2]).tolist()
-_SELU_ALPHA, _SELU_GAMMA = np.float32([1.6732632423543772, 1.0507009873554805]).tolist()
+_LEAK, _HARD_SLOPE = np.array([0.01, 0.2], np.float32).tolist()
+_SELU_ALPHA, _SELU_GAMMA = np.array([1.6732632423543772, 1.0507009873554805], np.float32).tolist()
 
 # On integers and Booleans, which keep their type.
 WHOLE_OPERATORS: dict[str, Operator] = {

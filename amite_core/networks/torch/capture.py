@@ -80,7 +80,7 @@ def _export(
 def _functional(exported: ExportedProgram, arguments: tuple[torch.Tensor, ...]) -> fx.GraphModule:
     """With fixed shapes and no writes in place. ``run_decompositions`` would do, but takes ten times as long."""
     for part in exported.graph_module.modules():
-        for node in part.graph.nodes:  # type: ignore[union-attr]
+        for node in part.graph.nodes:
             if getattr(node.target, "namespace", "") == "higher_order" and "set_grad" not in node.name + str(
                 node.target
             ):

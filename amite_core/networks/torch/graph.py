@@ -126,7 +126,7 @@ def _evaluate(node: fx.Node, values: dict[fx.Node, Any], dtype: torch.dtype) -> 
         raise UnsupportedError(f"a cast to {node.kwargs['dtype']} is not supported")
     args, options = fx.node.map_arg(
         (node.args, {k: v for k, v in node.kwargs.items() if k != "dtype"}), values.get
-    )  # type: ignore[misc]
+    )
     count = NUMBERS_AS_TENSORS.get(name, 0)
     args = (*tree_map_only((int, float), Constant.of, tuple(args[:count])), *args[count:])
     try:
@@ -168,7 +168,7 @@ def _moved(node: fx.Node, values: dict[fx.Node, Any]) -> Any:
 
 
 def _run(node: fx.Node, operand: Callable[[fx.Node], torch.Tensor]) -> Any:
-    args, options = fx.node.map_arg((node.args, node.kwargs), operand)  # type: ignore[misc]
+    args, options = fx.node.map_arg((node.args, node.kwargs), operand)
     result = node.target(*args, **options)  # type: ignore[operator]
     return _constant(result) if torch.is_tensor(result) else [_constant(each) for each in result]
 

@@ -37,7 +37,7 @@ def read_predict(model: Any, normalizer: Any = None) -> Reading:
     if normalizer is not None and not isinstance(normalizer, VecNormalize):
         raise InputError(f"normalizer must be a VecNormalize, not {type(normalizer).__name__}")
     space = policy.observation_space
-    parts = dict(space.spaces) if isinstance(space, spaces.Dict) else {None: space}
+    parts: dict[Any, Any] = dict(space.spaces) if isinstance(space, spaces.Dict) else {None: space}
     if not all(isinstance(part, spaces.Box) for part in parts.values()):
         raise UnsupportedError(f"observations must be Box spaces, or a Dict of them, not {space}")
     continuous = isinstance(policy.action_space, spaces.Box)
@@ -94,6 +94,6 @@ class _Predict(nn.Module):
             raise UnsupportedError(
                 f"the scores of {type(policy).__name__} are not known; give them to Network.from_torch"
             )
-        features = policy.extract_features(observation)
+        features: Any = policy.extract_features(observation)
         own = features if policy.share_features_extractor else features[0]
         return policy.action_net(policy.mlp_extractor.forward_actor(own))
