@@ -12,8 +12,9 @@ from flint import arb
 from ..arithmetic.intervals import UNIT_ROUNDOFF, inflate
 from ..checks import Floats
 from ..errors import InputError
+from ..expansions.activations import relu
 from ..networks import matrices
-from ..networks.formats.rounding import Rounding
+from ..networks.formats.rounding import Floor, Rounding
 from ..networks.graph import (
     Affine,
     Apply,
@@ -107,8 +108,12 @@ def _paired_sources(a: Node, b: Node) -> list[Pair] | None:
         return [(a.sources[0], b), *((each, each) for each in a.sources[1:])]
     if isinstance(b, Rounding):
         return [(a, b.sources[0]), *((each, each) for each in b.sources[1:])]
+    if isinstance(a, Floor) and not _is_relu(b):
+        return [(a.sources[0], b)]
+    if isinstance(b, Floor) and not _is_relu(a):
+        return [(a, b.sources[0])]
     alike_in_size = [each.size for each in a.sources] == [each.size for each in b.sources]
-    if type(a) is type(b) and alike_in_size and _scales(a) == _scales(b):
+    if (isinstance(a, type(b)) or isinstance(b, type(a))) and alike_in_size and _scales(a) == _scales(b):
         if (
             isinstance(a, Apply)
             and isinstance(b, Apply)
@@ -118,6 +123,10 @@ def _paired_sources(a: Node, b: Node) -> list[Pair] | None:
         return list(zip(a.sources, b.sources, strict=True))
     # So is a scaling that only one of them has.
     return [(a.sources[0], b)] if _scales(a) else [(a, b.sources[0])] if _scales(b) else None
+
+
+def _is_relu(node: Node) -> bool:
+    return isinstance(node, Apply) and node.activation is relu
 
 
 def _scales(node: Node) -> bool:
@@ -137,6 +146,9 @@ def node_gap(a: Node, b: Node, sources: Sequence[Pair], gaps: Sequence[Gap]) -> 
             return _affine_gap(first, second, [source for _, source in sources], gaps)
         case [Apply() as first, Apply() as second]:
             return _applied_gap(first, second, gaps[0])
+        case [Floor() as floor, _] | [_, Floor() as floor]:
+            sign = 1.0 if floor is a else -1.0
+            return combination([(floor, sign), (floor.sources[0], -sign), *((gap, 1.0) for gap in gaps if gap)])
         case [_, Product() as second]:
             (left, right), (left_gap, right_gap) = second.sources, gaps
             factors = [(left_gap, right), (left, right_gap), (left_gap, right_gap)]

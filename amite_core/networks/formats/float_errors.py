@@ -16,6 +16,7 @@ from ...expansions.activations import Activation
 from .. import matrices
 from ..graph import Affine, Apply, Graph, Input, Node, Product, apply, combination
 from .float_types import FLOAT32, FloatType
+from .quantiser import Quantiser
 from .rounding import Correction, guard, perturbed
 from .sums import only_copies, product_counts, row_sums, with_entries
 
@@ -43,7 +44,9 @@ class FloatErrors:
     library_error: float
     mixed: bool = False
 
-    def put_in(self, design: Graph) -> Graph:
+    def put_in(self, design: Graph) -> tuple[Graph, dict[Node, Quantiser]]:
+        """The graph, and those of its nodes that are multiples of a quantiser's step."""
+        multiples: dict[Node, Quantiser] = {}
         start, kind = Input(design.input.size), self.format
         limit = min(kind.largest, LARGEST_INPUT)
         fits = guard(start, -limit, limit, kind.name, "the input")
@@ -55,6 +58,10 @@ class FloatErrors:
 
         def rule(node: Node, *sources: _Value) -> _Value:
             copied = replace(node, sources=tuple(source.node for source in sources))  # type: ignore[arg-type]
+            if isinstance(node, Apply) and isinstance(grid := node.activation, Quantiser):
+                rounded, result = grid.put_in(sources[0].node, isinstance(node.sources[0], Affine))
+                multiples[rounded] = grid
+                return _Value(result, 2 * max(map(abs, grid.shape.values)))
             if isinstance(copied, Apply):
                 return self._function(copied, sources[0])
             if isinstance(copied, Product):
@@ -64,7 +71,7 @@ class FloatErrors:
                 return self._sums(copied, sources, layers[node])
             return _Value(copied, max(source.reach for source in sources))
 
-        return Graph(start, design.walk(given, rule).node)
+        return Graph(start, design.walk(given, rule).node), multiples
 
     def accumulator_of(self, node: Affine) -> FloatType:
         return self.accumulator if product_counts(node.weights).max() > 1 else self.format

@@ -6,17 +6,18 @@ import numpy as np
 from flint import arb
 
 from ...checks import Floats
-from ..evaluation import in_balls
+from ..evaluation import ball_rule
 from ..graph import Affine, Apply, Graph, Node
 from .device import Device
 from .float_errors import FloatErrors
+from .quantiser import Quantiser
 from .sums import Terms, in_blocks
 
 
 class FloatDevice(Device):
     def __init__(self, design: Graph, name: str, errors: FloatErrors) -> None:
         self.design, self.name, self._errors = design, name, errors
-        self.graph = errors.put_in(design)
+        self.graph, self._multiples = errors.put_in(design)
         self._terms = {
             node: [self._stored(Terms.of(weight), node) for weight in node.weights]
             for node in design.nodes
@@ -33,7 +34,11 @@ class FloatDevice(Device):
         return found.astype(np.float64)
 
     def enclose(self, point: Floats) -> list[arb]:
-        return in_balls(self.graph, [arb(x) for x in point.tolist()])
+        def rule(node: Node, *sources: list[arb]) -> list[arb]:
+            balls, grid = ball_rule(node, *sources), self._multiples.get(node)
+            return balls if grid is None else [grid.multiples_in(ball) for ball in balls]
+
+        return self.graph.walk([arb(x) for x in point.tolist()], rule)
 
     def _stored(self, terms: Terms, node: Affine) -> Terms:
         weights = terms.weights.astype(self._errors.format.dtype)
@@ -41,6 +46,8 @@ class FloatDevice(Device):
 
     def _rule(self, node: Node, *sources: np.ndarray) -> np.ndarray:
         dtype = self._errors.format.dtype
+        if isinstance(node, Apply) and isinstance(node.activation, Quantiser):
+            return node.activation.run(sources[0])
         if isinstance(node, Apply):
             return node.activation(sources[0].astype(np.float64)).astype(dtype)
         if not isinstance(node, Affine):

@@ -8,11 +8,15 @@ import numpy as np
 
 from ...checks import Floats
 from ...expansions.activations import Activation, Shape, relu
-from ..graph import Affine, Node, affine, apply
+from ..graph import Affine, Apply, Node, affine, apply
 
 
 class Rounding(Affine):
     """Its first source, but for a device's errors, which may depend on the others. The design has no such step."""
+
+
+class Floor(Apply):
+    """A device's limit at zero, which may or may not stand for a ReLU of the design."""
 
 
 class Correction(NamedTuple):

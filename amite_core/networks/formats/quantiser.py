@@ -1,0 +1,64 @@
+"""Rounding a tensor to 8-bit codes and back, as ONNX's QuantizeLinear and DequantizeLinear do."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from flint import arb
+
+from ...arithmetic.formulas import float_above, float_below
+from ...arithmetic.intervals import inflate
+from ...expansions.activations import Activation, Shape, relu
+from ..graph import Apply, Node
+from .rounding import Floor, perturbed, saturation
+
+# A fused integer kernel rescales in float32, so this near to a tie, in steps, it may round either way.
+_NEAR_A_TIE = 2.0**-10
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Quantiser(Activation):
+    """step · clip(round(v / step), least, greatest). It stands only in the design of a device, which no proof walks."""
+
+    step: float
+    least: int
+    greatest: int
+
+    def run(self, v: np.ndarray) -> np.ndarray:
+        step = np.float32(self.step)
+        return np.clip(np.rint(v / step), self.least, self.greatest) * step
+
+    def put_in(self, source: Node, may_hide_relu: bool) -> tuple[Node, Node]:
+        """The multiple of the step that the source is rounded to, and the result."""
+        low, high = self.shape.values
+        held = rounded = perturbed(source, absolute=inflate(self.step * (0.5 + _NEAR_A_TIE)))
+        # The quantiser drops a ReLU that its range makes needless. Put back, it pairs with the design's.
+        if hides := may_hide_relu and low == 0:
+            held = Floor((rounded,), rounded.size, relu)
+        product = inflate(2.0**-24 * max(-low, high))
+        return rounded, perturbed(held, saturation(held, None if hides else low, high), absolute=product)
+
+    def multiples_in(self, ball: arb) -> arb:
+        """A narrower ball, which holds every multiple of the step that this one does."""
+        if not ball.is_finite():
+            return ball
+        steps = ball / self.step
+        return arb(math.ceil(float_below(steps))).union(math.floor(float_above(steps))) * self.step
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return quantiser, (self.step, self.least, self.greatest)
+
+
+@lru_cache(maxsize=1024)
+def quantiser(step: float, least: int, greatest: int) -> Quantiser:
+    def unknown(v: Any, m: Any) -> Any:
+        raise TypeError("a quantiser has no formula")
+
+    shape = Shape(values=(step * least, step * greatest))
+    return Quantiser("int8 quantisation", unknown, _shape=shape, step=step, least=least, greatest=greatest)
+
+
+def is_quantised(nodes: tuple[Node, ...]) -> bool:
+    return any(isinstance(node, Apply) and isinstance(node.activation, Quantiser) for node in nodes)
