@@ -148,7 +148,9 @@ def node_gap(a: Node, b: Node, sources: Sequence[Pair], gaps: Sequence[Gap]) -> 
             return _applied_gap(first, second, gaps[0])
         case [Floor() as floor, _] | [_, Floor() as floor]:
             sign = 1.0 if floor is a else -1.0
-            return combination([(floor, sign), (floor.sources[0], -sign), *((gap, 1.0) for gap in gaps if gap)])
+            return combination(
+                [(floor, sign), (floor.sources[0], -sign), *((gap, 1.0) for gap in gaps if gap)]
+            )
         case [_, Product() as second]:
             (left, right), (left_gap, right_gap) = second.sources, gaps
             factors = [(left_gap, right), (left, right_gap), (left_gap, right_gap)]

@@ -82,22 +82,25 @@ def sample_points(lower: Floats, upper: Floats, count: int) -> Floats:
     return np.vstack([lower, upper, np.clip(lower * (1 - shares) + upper * shares, lower, upper)])
 
 
+def seen_overflow(device: FixedDevice, points: Floats) -> tuple[Place, Floats] | None:
+    """A constant that does not fit its type overflows on every input."""
+    constants = [(place, points[0]) for place in device.overflowing_constants()]
+    return constants[0] if constants else device.first_overflow(points)
+
+
 def _decided(problem: Problem, device: FixedDevice) -> Finding:
     lower, upper = problem.lower, problem.upper
-    for place in device.overflowing_constants():
-        return "violated", place, lower
     codes = input_codes(device, lower, upper)
     points = sample_points(lower, upper, _SAMPLES) if codes is None else codes * device.input.step
-    if found := device.first_overflow(np.clip(points, lower, upper)):
+    if found := seen_overflow(device, np.clip(points, lower, upper)):
         return "violated", *found
     if codes is not None:
         return "holds", None, None
     for guarded, graph in device.guarded():
+        if graph.output is graph.input:  # Rounding keeps order, so the two corners have settled this.
+            continue
         part = replace(problem, network=Network._from_graph(graph))
         limits = np.full(graph.output.size, guarded.low), np.full(graph.output.size, guarded.high)
-        # Rounding keeps order, so the input's own range was settled by the two corners.
-        if graph.output is graph.input:
-            continue
         bound = prove_range(part, part.bounder(Forward(graph, CPU)), within=limits)
         if bound.verdict != "holds":
             extremes = np.vstack(

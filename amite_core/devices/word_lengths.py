@@ -12,31 +12,28 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..arithmetic.backend import CPU
-from ..arithmetic.intervals import Interval
 from ..bounding.api import bound_difference
 from ..bounding.difference import Difference
-from ..bounding.models.basis import get_basis
-from ..bounding.models.taylor_model import TaylorModel
 from ..bounding.problem import Problem
 from ..bounding.result import RangeBound
 from ..bounding.search.enumeration import input_codes
-from ..bounding.walks.forward import Forward
+from ..bounding.walks.points import at_points
 from ..checks import Floats
 from ..errors import InputError
+from ..networks.evaluation import linearised
 from ..networks.formats.fixed import FixedDevice
 from ..networks.formats.fixed_types import ROUNDINGS, mode_name
 from ..networks.loading import as_network
 from ..networks.network import Network
-from .overflow import check_overflow, sample_points
+from .overflow import check_overflow, sample_points, seen_overflow
 from .result import WordLengths
 from .words import Knob, Words
 
 _SAMPLES = 1024
-_PROBES = 8
+_QUICK_SAMPLES = 128
+_PROBED_WEIGHTS = 50_000
 _PROBED_BITS = 14
 _SPARE_BITS = 8
-_MOST_SYMBOLS = 2048
 # No single proof may take more than this share of the time, or this long if the time is not limited.
 _SHARE_OF_TIME = 0.1
 _LONGEST_PROOF = 60.0
@@ -78,6 +75,7 @@ class _Search:
         self._problem, self._tolerance, self._net = problem, tolerance, problem.network
         self._box = problem.lower, problem.upper
         self._samples = sample_points(*self._box, _SAMPLES)
+        self._probes = _steepest(self._net, self._samples, tolerance)
         self._failures = 0
         self._unit_errors: dict[Knob, float] = {}
 
@@ -85,9 +83,9 @@ class _Search:
         widest = Words.widest(self._net._operators, self._samples, rounding)
         # What each rounding costs is measured where nothing overflows.
         roomy = widest.turned(widest.knobs("integer"), _SPARE_BITS)
-        if (least := self._floor(roomy)) > 0.5 and roomy.tables:
+        if (least := self._floor(self._device(roomy))) > 0.5 and roomy.tables:
             widest, roomy = (each.turned(each.knobs("range"), 1) for each in (widest, roomy))
-            least = self._floor(roomy)
+            least = self._floor(self._device(roomy))
         if not least < 1:
             return self._failure(
                 f"Even the widest words and tables leave {least:.3g} times the tolerance; raise it, or narrow the box."
@@ -96,7 +94,9 @@ class _Search:
             if self._problem.expired():
                 break
             probed = roomy.with_bits({knob: _PROBED_BITS - min(roomy.bits[Knob("integer", knob.layer)], 0)})
-            self._unit_errors[knob] = max(self._floor(probed) - least, 0.0) * 2.0 ** probed.bits[knob]
+            self._unit_errors[knob] = (
+                max(self._floor(self._device(probed)) - least, 0.0) * 2.0 ** probed.bits[knob]
+            )
         words = self._lengthened(widest.with_bits(dict.fromkeys(self._unit_errors, 0)), 1 - least)
         while not self._problem.expired():
             found = self._attempt(words)
@@ -133,7 +133,9 @@ class _Search:
         while open_knobs and not self._problem.expired():
             knob = min(open_knobs, key=lambda knob: self._share(words, knob))
             shorter = words.turned([knob], -1)
-            if shorter != words and isinstance(found := self._attempt(shorter), RangeBound):
+            if shorter != words and str(shorter) == str(words):
+                words = shorter
+            elif shorter != words and isinstance(found := self._attempt(shorter), RangeBound):
                 words, proof = shorter, found
             elif not self._problem.expired():
                 open_knobs.remove(knob)
@@ -146,24 +148,23 @@ class _Search:
         if self._problem.progress:
             self._problem.progress(f"{self._seconds():.0f} s; trying {words}")
         limits: dict[str, Any] = {"timeout": self._allowance(), "stop": self._problem.expired}
+        if (seen := seen_overflow(device._device, self._samples[:_QUICK_SAMPLES])) is not None:
+            return Knob("integer", seen[0].layer)
         # Running every input may beat any bound on rounding, but shows nothing about overflow.
         few = input_codes(device._device, *self._box) is not None
-        if not few and 1 < (floor := self._floor(words)) < np.inf:
+        if not few and 1 < (floor := self._floor(device)) < np.inf:
             return floor
-        if (overflow := check_overflow(device, *self._box, **limits)).verdict != "holds":
-            return Knob("integer", overflow.layer)
         bound = bound_difference(self._net, device, *self._box, tolerance=self._tolerance, **limits)
-        if bound.verdict == "holds":
-            return bound
-        return error if np.isfinite(error := self._relative(bound.lower, bound.upper)) else 2.0
+        error = self._relative(bound.lower, bound.upper)
+        if few or not np.isfinite(error):
+            overflow = check_overflow(device, *self._box, **limits)
+            if overflow.verdict != "holds":
+                return Knob("integer", overflow.layer)
+        return bound if bound.verdict == "holds" else error if np.isfinite(error) else 2.0
 
-    def _floor(self, words: Words) -> float:
+    def _floor(self, device: Network) -> float:
         """What is proved at a few single points. No search of the box can do better."""
-        graph, points = Difference(self._net, self._device(words))._graph, self._samples[:_PROBES]
-        start = TaylorModel.of_boxes(
-            get_basis(1, 1, CPU), Interval(np, points, points), np.eye(1, points.shape[1])
-        )
-        bounds = Forward(graph, CPU).models(start, _MOST_SYMBOLS).bounds
+        bounds = at_points(Difference(self._net, device)._graph, self._probes)
         return self._relative(bounds.lower, bounds.upper)
 
     def _relative(self, lower: Floats, upper: Floats) -> float:
@@ -186,3 +187,11 @@ class _Search:
 
     def _failure(self, reason: str) -> WordLengths:
         return WordLengths("undecided", self._seconds(), notes=(reason,))
+
+
+def _steepest(net: Network, points: Floats, tolerance: Floats) -> Floats:
+    """A few of the points: where a network is steep, its rounding errors are likely to be the largest too."""
+    count = int(np.clip(_PROBED_WEIGHTS // max(net._graph.weight_count, 1), 2, 12))
+    outputs, gradient = linearised(net._graph, points)
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], outputs.shape)
+    return points[np.argsort(-np.abs(gradient(signs / tolerance)).sum(axis=1))[:count]]

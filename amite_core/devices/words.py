@@ -90,7 +90,10 @@ class Words:
         if layer is None or layer not in self.tables:
             return ""
         doublings = self.bits[Knob("range", layer)]
-        text = f"table={self.type_of(layer)} table_size={1 << (self.bits[Knob('index', layer)] + doublings)}"
+        # A table needs no more entries than there are codes in its range.
+        codes = 2 * TABLE_RANGES[self.tables[layer]] << self.type_of(layer).fraction
+        size = min(1 << self.bits[Knob("index", layer)], codes) << doublings
+        text = f"table={self.type_of(layer)} table_size={size}"
         return f"{text} table_range={TABLE_RANGES[self.tables[layer]] << doublings}" if doublings else text
 
     def __str__(self) -> str:

@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...checks import Floats
 from ...expansions.activations import Activation, Shape, relu
@@ -28,6 +29,10 @@ class Correction(NamedTuple):
 
 
 class _Overflow(Activation):
+    def __call__(self, v: ArrayLike) -> Floats:
+        """Floats only steer searches, so they go on as if nothing had overflowed."""
+        return np.zeros(np.shape(v))
+
     def __reduce_ex__(self, protocol: Any) -> Any:
         return _overflow, (self.name, *(self.shape.limits or ()))
 
