@@ -235,6 +235,8 @@ def test_rounding_overflow_and_domains_raise_no_alarm():
     for x in [0.0, 0.1, 0.100001, 1e-12, -1.7, 0.03, 0.4, 2.9, 1e38, 1e300]:
         network._audit(np.array([[x]]))
     assert network([0.03])[0, 0] == 0.03
+    fused = Plain(lambda x: F.layer_norm(x, [2]) + x.norm(dim=1, keepdim=True).clamp(max=1e-25) * 1e12 * 1e13)
+    Network.from_torch(fused, 2)._audit(np.array([[1e20, -1e20], [1e-25, 0]]))
 
 
 def test_plain_layers_are_read_bit_for_bit_and_in_training_mode():

@@ -22,8 +22,8 @@ _MOST_SUSPECTS = 4
 # Differences within this many roundings of the largest output need no closer look.
 _PLAIN_ROUNDINGS = 64
 _NOISY_RUNS, _NOISE_ROUNDINGS, _NOISE_MARGIN = 6, 4, 20
-# Inside these, numbers near one cancel, so their error does not shrink with their result.
-_CANCELLING = ("elu", "hardswish", "log_s", "logaddexp", "logsumexp", "mish", "softplus")
+# Inside these, numbers near one cancel or squares underflow, so their error does not shrink with their result.
+_CANCELLING = ("elu", "hardswish", "log_s", "logaddexp", "logsumexp", "mish", "norm", "softplus", "std")
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,9 @@ class _Noise(TorchDispatchMode):
             result = func(*tree_map_only(torch.Tensor, self._disturbed, args), **kwargs)
         first = next(iter(tree_leaves(result)), None)
         if torch.is_tensor(first) and first.is_floating_point() and "empty" not in func.name():
-            self.overflowed |= not first.isfinite().all()
+            # The next operator may square these and hide the overflow, as LayerNorm does.
+            safe = math.sqrt(torch.finfo(torch.promote_types(first.dtype, torch.float32)).max) / 1e4
+            self.overflowed |= not (first.double().abs() < safe).all()
             first.copy_(self._disturbed(first, any(part in func.name() for part in _CANCELLING)))
         return result
 
