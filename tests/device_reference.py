@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 from apytypes import APyFixedArray, OverflowMode, QuantizationMode
+from flint import arb
 
 from amite_core import Network
 
@@ -34,6 +35,12 @@ def samples(net, lower, upper, count=2000):
 def assert_contains(bound, values):
     assert np.isfinite(bound.lower).all() and np.isfinite(bound.upper).all()
     assert (bound.lower <= values.min(axis=0)).all() and (values.max(axis=0) <= bound.upper).all()
+
+
+def covers(device, x, outputs):
+    enclosures = [ball for point in np.atleast_2d(x) for ball in device._enclose(point)]
+    pairs = zip(enclosures, np.ravel(outputs).tolist(), strict=True)
+    return all(ball.is_finite() and ball.contains(arb(value)) for ball, value in pairs)
 
 
 def in_apytypes(net, x, word, accumulator=None):

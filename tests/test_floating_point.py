@@ -7,8 +7,7 @@ import numpy as np
 import onnxruntime
 import pytest
 import torch
-from device_reference import adversarial, after, assert_contains, network, samples
-from flint import arb
+from device_reference import adversarial, after, assert_contains, covers, network, samples
 from onnx import TensorProto, helper
 
 import amite_core as amite
@@ -16,12 +15,6 @@ from amite_core.networks.formats.float_types import FLOAT32
 
 CONTROLLER = Path(__file__).parents[1] / "examples" / "controller.onnx"
 DTYPES = {"float32": np.float32, "float16": np.float16, "bfloat16": ml_dtypes.bfloat16}
-
-
-def covers(device, x, outputs):
-    enclosures = [ball for point in np.atleast_2d(x) for ball in device._enclose(point)]
-    pairs = zip(enclosures, np.ravel(outputs).tolist(), strict=True)
-    return all(ball.is_finite() and ball.contains(arb(value)) for ball, value in pairs)
 
 
 @pytest.mark.parametrize("activation", ["relu", "tanh"])

@@ -292,12 +292,12 @@ def test_gemm_keeps_leading_axes_from_opset_29():
 
 
 @pytest.mark.parametrize("kind", [TensorProto.FLOAT16, TensorProto.BFLOAT16])
-def test_narrow_floats_are_read_as_their_weights_and_say_so(kind):
+def test_narrow_floats_are_read_as_devices_of_their_weights(kind):
     proto = model(
         [("Cast", "x", {"to": kind}), ("MatMul", ".", weights(2, 1)), ("Cast", ".", {"to": 1})], (1, 2)
     )
     proto.graph.initializer[0].CopyFrom(helper.make_tensor("c0", kind, [2, 1], [1, -0.5]))
     network = load(proto)
-    assert Fraction(network([1, 2**-30]).item()) == 1 - Fraction(1, 2**31)
-    assert "Only its weights" in str(bound_range(network, 0, 1))
+    assert Fraction(network.with_arithmetic("real")([1, 2**-30]).item()) == 1 - Fraction(1, 2**31)
+    assert network([1, 2**-30]) == 1 and "float16" in bound_range(network, 1, 1).arithmetic
     assert not load(model([("Relu", "x")]))._notes

@@ -74,7 +74,6 @@ REFUSED = {
     "Unrecognized attribute: axis": model([("Add", "x", 1.0, {"axis": 0})]),
     "Gemm .* is not valid": model([("Gemm", "x")]),
     "divides by zero": model([("Div", "x", [1.0, 0.0, 1.0])]),
-    "cast to float16": model([("Cast", "x", {"to": TensorProto.FLOAT16})]),
     "cast to int64": model([("Cast", "x", {"to": TensorProto.INT64})]),
     "Dropout .* training": model([("Dropout", "x", 0.5, np.array(True))]),
     "BatchNormalization .* training": model([("BatchNormalization", "x", *norm(3), {"training_mode": 1})]),

@@ -56,7 +56,9 @@ class Difference(Network):
         forms = [lambda: alike(*graphs), lambda: graphs]
         if self.arithmetic != "real":  # A device rounds its operators as they are written.
             forms = [lambda: (first._operators, second._operators), *forms[::-1]]
-        paired = next(filter(None, (_gap_graph(*found) for form in forms if (found := form()))), None)
+        # The second network is the one that is carried, and a device's limits are tested on its own values.
+        gap_of = _negated_gap_graph if first._device and not second._device else _gap_graph
+        paired = next(filter(None, (gap_of(*found) for form in forms if (found := form()))), None)
         self.paired = paired is not None
         self._graph = paired or plain_difference(*graphs)
 
@@ -74,6 +76,11 @@ class Difference(Network):
 
 def plain_difference(first: Graph, second: Graph) -> Graph:
     return Graph(second.input, combination([(first.applied_to(second.input), 1), (second.output, -1)]))
+
+
+def _negated_gap_graph(first: Graph, second: Graph) -> Graph | None:
+    gap = _gap_graph(second, first)
+    return gap and Graph(gap.input, affine(gap.output, -1))
 
 
 def _gap_graph(first: Graph, second: Graph) -> Graph | None:

@@ -14,9 +14,10 @@ from ..errors import InputError, UnsupportedError
 from ..expansions.activations import Activation, get_activation
 from .evaluation import in_balls, in_floats
 from .formats.device import Device
-from .formats.notation import device_of
+from .formats.notation import QUANTISED, device_of, quantised_device
 from .graph import Affine, Apply, Graph
 from .layers import Layer, graph_of, is_chain, layers_of
+from .lowering.merging import merged
 from .lowering.reading import Outputs, Reading
 
 
@@ -32,7 +33,12 @@ class Network:
     _notes: tuple[str, ...] = ()
     # Raises if the module that was read disagrees with its reading at these points.
     _audit: Callable[[Floats], None] | None = None
+    # Of a device: its arithmetic, and the network that it runs.
     _device: Device | None = None
+    _design: "Network | None" = None
+    # Of a model that was read: its graph before any steps were merged, and whether it mixes number formats.
+    _written: Graph | None = None
+    _mixed = False
     # Of a network that is made of others: those, and its graph from the inputs and then all their outputs.
     _parts: tuple["Network", ...] = ()
     _last: Graph
@@ -78,7 +84,11 @@ class Network:
 
     @staticmethod
     def _from_reading(reading: Reading) -> "Network":
-        return Network._from_graph(reading.graph, reading.notes, reading.audit)
+        design = Network._from_graph(reading.graph, reading.notes, reading.audit)
+        design._written, design._mixed = reading.written, reading.arithmetic != "real"
+        if reading.arithmetic == QUANTISED:
+            return design._on(quantised_device(design._operators))
+        return design.with_arithmetic(reading.arithmetic)
 
     @classmethod
     def from_torch(
@@ -113,19 +123,29 @@ class Network:
         """This network as a device computes it: in "float32", "float16", "bfloat16" or "ap_fixed<16,6>".
 
         Calling the result emulates the device, and proofs about it cover the device's rounding. A list gives a
-        fixed-point type for each layer. docs/devices.md has the options, such as ``accumulator``.
+        fixed-point type for each layer, and "real" the design. docs/devices.md has the options, such as ``accumulator``.
         """
-        design = self._device.design if self._device else self._operators
-        device = device_of(design, arithmetic, options)
-        notes = [note for note in self._notes if not self._device or note not in self._device.notes]
-        network = Network._from_graph(device.graph, [*notes, *device.notes], self._audit)
-        network._device, network.arithmetic = device, device.name
+        design = self._real()
+        if isinstance(arithmetic, str) and arithmetic.strip() == "real" and not options:
+            return design
+        return design._on(device_of(design._operators, arithmetic, options, mixed=design._mixed))
+
+    def _on(self, device: Device) -> "Network":
+        network = Network._from_graph(device.graph, [*self._notes, *device.notes], self._audit)
+        network._device, network._design, network.arithmetic = device, self, device.name
         return network
 
-    @property
+    def _real(self) -> "Network":
+        if self.arithmetic == QUANTISED:
+            raise UnsupportedError(
+                "a quantised model has only its own arithmetic; use the model that it was made from"
+            )
+        return self._design or self
+
+    @cached_property
     def _operators(self) -> Graph:
         """The same function, with a node for each step that a device would round."""
-        return self._graph
+        return self._graph if self._written is None else merged(self._written, keep_roundings=True)
 
     @property
     def inputs(self) -> int:
@@ -141,9 +161,10 @@ class Network:
 
     @cached_property
     def layers(self) -> tuple[Layer, ...]:
-        if not is_chain(self._graph):
+        """Those of the design, whatever the arithmetic."""
+        if not is_chain(graph := self._real()._graph):
             raise UnsupportedError("this needs a chain of layers, but the network's paths split and meet")
-        return layers_of(self._graph)
+        return layers_of(graph)
 
     def __call__(self, x: ArrayLike) -> Floats:
         """(samples, inputs) → (samples, outputs), in float64."""
@@ -163,6 +184,9 @@ class Network:
         return {name: value for name, value in vars(self).items() if name != "_audit"}
 
     def __repr__(self) -> str:
+        return f"{self._design!r} in {self.arithmetic}" if self._design else self._outline()
+
+    def _outline(self) -> str:
         graph = self._graph
         if not is_chain(graph):
             names = dict.fromkeys(node.activation.name for node in graph.nodes if isinstance(node, Apply))

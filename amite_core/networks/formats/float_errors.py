@@ -18,7 +18,7 @@ from ..graph import Affine, Apply, Graph, Input, Node, Product, apply, combinati
 from .float_types import FLOAT32, FloatType
 from .quantiser import Quantiser
 from .rounding import Correction, guard, perturbed
-from .sums import only_copies, product_counts, row_sums, with_entries
+from .sums import SIGNS, only_copies, product_counts, row_sums, with_entries
 
 # Holding the inputs below this rules out overflow in most float32 networks, with no guard after each layer.
 LARGEST_INPUT = 2.0**64
@@ -52,7 +52,7 @@ class FloatErrors:
         fits = guard(start, -limit, limit, kind.name, "the input")
         given = _Value(perturbed(start, [fits], relative=kind.error(), absolute=kind.tiny), limit)
         computing = (
-            node for node in design.nodes if isinstance(node, Affine) and not only_copies(node, (1, -1))
+            node for node in design.nodes if isinstance(node, Affine) and not only_copies(node, SIGNS)
         )
         layers = {node: f"layer {number}" for number, node in enumerate(computing)}
 

@@ -13,9 +13,10 @@ from .fixed import FixedDevice
 from .fixed_layers import LayerTypes
 from .fixed_types import FixedType
 from .float_errors import FloatErrors
-from .float_types import ACCUMULATORS, FLOAT_TYPES
+from .float_types import ACCUMULATORS, FLOAT32, FLOAT_TYPES
 from .floating import FloatDevice
 
+QUANTISED = "int8"
 MAX_TABLE_SIZE = 1 << 24
 _FLOAT_OPTIONS = ("accumulator", "library_error")
 _FIXED_OPTIONS = ("input", *(field.name for field in fields(LayerTypes)[1:]))
@@ -23,7 +24,9 @@ _FIXED_OPTIONS = ("input", *(field.name for field in fields(LayerTypes)[1:]))
 Entry = tuple[str, dict[str, str]]
 
 
-def device_of(design: Graph, arithmetic: str | Sequence[str], options: Mapping[str, Any]) -> Device:
+def device_of(
+    design: Graph, arithmetic: str | Sequence[str], options: Mapping[str, Any], mixed: bool = False
+) -> Device:
     """``options`` stand for every layer that does not give its own."""
     texts = [arithmetic] if isinstance(arithmetic, str) else arithmetic
     if not isinstance(texts, list | tuple) or not all(isinstance(each, str) for each in texts):
@@ -41,7 +44,12 @@ def device_of(design: Graph, arithmetic: str | Sequence[str], options: Mapping[s
         return _fixed(design, name, entries)
     if len(entries) > 1:
         raise InputError("only fixed-point types can differ by layer; give one floating-point format")
-    return _floating(design, name, *entries[0])
+    return _floating(design, name, *entries[0], mixed)
+
+
+def quantised_device(design: Graph) -> Device:
+    """Between its quantisers it computes in float32, or with integers where those are more exact."""
+    return FloatDevice(design, QUANTISED, FloatErrors(FLOAT32, FLOAT32, FLOAT32.library_error, mixed=True))
 
 
 def _entry(text: str) -> Entry:
@@ -57,15 +65,20 @@ def _entry(text: str) -> Entry:
     return kind, given
 
 
-def _floating(design: Graph, name: str, kind: str, given: dict[str, str]) -> Device:
-    narrow = FLOAT_TYPES[checks.choice("arithmetic", kind, [*FLOAT_TYPES, "ap_fixed<W,I>", "real"])]
+def _floating(design: Graph, name: str, kind: str, given: dict[str, str], mixed: bool) -> Device:
+    if kind not in FLOAT_TYPES:
+        raise InputError(
+            f"unknown arithmetic {kind!r}; give {', '.join(FLOAT_TYPES)} or a type such as ap_fixed<16,6>, "
+            "or for int8 read the quantised ONNX file"
+        )
+    narrow = FLOAT_TYPES[kind]
     for key in given:
         checks.choice(f"option of {kind}", key, _FLOAT_OPTIONS)
     wide = ACCUMULATORS[checks.choice("accumulator", given.get("accumulator", kind), ACCUMULATORS)]
     if not wide.holds(narrow):
         raise InputError(f"an accumulator of {wide} cannot hold every {narrow}; use a wider one")
     error = _number("library_error", given.get("library_error", narrow.library_error))
-    return FloatDevice(design, name, FloatErrors(narrow, wide, error))
+    return FloatDevice(design, name, FloatErrors(narrow, wide, error, mixed))
 
 
 def _fixed(design: Graph, name: str, entries: Sequence[Entry]) -> Device:

@@ -11,7 +11,7 @@ from flint import arb
 from ...arithmetic.formulas import float_above, float_below
 from ...arithmetic.intervals import inflate
 from ...expansions.activations import Activation, Shape, relu
-from ..graph import Apply, Node
+from ..graph import Apply, Graph, Node
 from .rounding import Floor, perturbed, saturation
 
 # A fused integer kernel rescales in float32, so this near to a tie, in steps, it may round either way.
@@ -60,5 +60,5 @@ def quantiser(step: float, least: int, greatest: int) -> Quantiser:
     return Quantiser("int8 quantisation", unknown, _shape=shape, step=step, least=least, greatest=greatest)
 
 
-def is_quantised(nodes: tuple[Node, ...]) -> bool:
-    return any(isinstance(node, Apply) and isinstance(node.activation, Quantiser) for node in nodes)
+def is_quantised(graph: Graph) -> bool:
+    return any(isinstance(node, Apply) and isinstance(node.activation, Quantiser) for node in graph.nodes)

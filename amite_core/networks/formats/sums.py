@@ -10,6 +10,8 @@ from .. import matrices
 from ..graph import Affine, Graph
 from ..matrices import Matrix
 
+# Factors that never round in floating point.
+SIGNS = (1.0, -1.0)
 _BLOCK = 1 << 17
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from ...arithmetic.intervals import gamma, round_up
 from ...checks import Floats
 from .. import matrices
+from ..formats.sums import SIGNS, only_copies
 from ..graph import Affine, Graph, Input, Node
 from ..layers import is_chain
 from ..matrices import Matrix
@@ -26,7 +27,8 @@ class _Term(NamedTuple):
     error: float
 
 
-def merged(graph: Graph) -> Graph:
+def merged(graph: Graph, *, keep_roundings: bool = False) -> Graph:
+    """``keep_roundings`` merges only what makes no difference to a device: copies, and a sum with its bias."""
     shared: set[Node] = set()
     # A chain shows its user the model's own matrices as its layers, so two of those stay apart.
     layers: set[Node] = set()
@@ -40,7 +42,10 @@ def merged(graph: Graph) -> Graph:
                 and not isinstance(node, Wiring)
                 and not matrices.is_diagonal(_plainest(node.weights[0]))
             )
-            result = _merged(result, shared, layers if own else set(), graph.input)
+            apart = layers if own else set()
+            if keep_roundings:
+                apart = {source for source in sources if _rounds_between(source, result)}
+            result = _merged(result, shared, apart, graph.input, may_add=not keep_roundings)
             if own or (layers.intersection(sources) and result.sources != sources):
                 layers.add(result)
         if graph.uses[node] > 1:
@@ -51,7 +56,15 @@ def merged(graph: Graph) -> Graph:
     return Graph(graph.input, graph.walk(start, rule))
 
 
-def _merged(node: Affine, shared: set[Node], apart: set[Node], start: Input) -> Node:
+def _rounds_between(inner: Node, outer: Affine) -> bool:
+    if not isinstance(inner, Affine) or only_copies(inner, SIGNS):
+        return False
+    two_biases = all(node.bias.any() or np.any(node.bias_error) for node in (inner, outer))
+    unshifted = replace(outer, bias=np.zeros(outer.size), bias_error=0.0)
+    return two_biases or len(outer.sources) > 1 or not only_copies(unshifted, SIGNS)
+
+
+def _merged(node: Affine, shared: set[Node], apart: set[Node], start: Input, *, may_add: bool) -> Node:
     terms: list[_Term] = []
     bias, bias_error = node.bias, node.bias_error
     for source, weight in zip(node.sources, node.weights, strict=True):
@@ -59,7 +72,7 @@ def _merged(node: Affine, shared: set[Node], apart: set[Node], start: Input) -> 
         if (
             isinstance(source, Affine)
             and source not in apart
-            and (through := _through(term, source, bias, shared=source in shared))
+            and (through := _through(term, source, bias, shared=source in shared, may_add=may_add))
         ):
             terms, bias = terms + through[0], through[1]
             if np.any(source.bias_error):
@@ -70,7 +83,7 @@ def _merged(node: Affine, shared: set[Node], apart: set[Node], start: Input) -> 
                 bias_error = round_up(total)
         else:
             terms.append(term)
-    terms = [term for term in _collected(terms) if term.source is not start or _count(term.weight)]
+    terms = [term for term in _collected(terms, may_add) if term.source is not start or _count(term.weight)]
     # Every node needs a source, even one that is constant.
     terms = terms or [_Term(start, matrices.from_entries([], [], [], (node.size, start.size)), 0.0)]
     weights = tuple(matrices.compact(_plainest(term.weight)) for term in terms)
@@ -80,7 +93,9 @@ def _merged(node: Affine, shared: set[Node], apart: set[Node], start: Input) -> 
     return terms[0].source if does_nothing else result
 
 
-def _through(outer: _Term, inner: Affine, bias: Floats, *, shared: bool) -> tuple[list[_Term], Floats] | None:
+def _through(
+    outer: _Term, inner: Affine, bias: Floats, *, shared: bool, may_add: bool
+) -> tuple[list[_Term], Floats] | None:
     """The terms and the bias that replace a term on an affine node, if the two are to be merged."""
     own, counts = _count(outer.weight), [_count(weight) for weight in inner.weights]
     picks = exact.row_counts(outer.weight).max() <= 1
@@ -104,7 +119,9 @@ def _through(outer: _Term, inner: Affine, bias: Floats, *, shared: bool) -> tupl
     terms = []
     for source, weight, count in zip(inner.sources, inner.weights, counts, strict=True):
         # A relative error says nothing about a sum that cancels.
-        product = exact.matrix_product(outer.weight, weight, most=own + _COPIES * count, may_add=not error)
+        product = exact.matrix_product(
+            outer.weight, weight, most=own + _COPIES * count, may_add=may_add and not error
+        )
         if product is None:
             return None
         if _count(product) or not (own and count):  # Else only other elements were picked.
@@ -112,7 +129,7 @@ def _through(outer: _Term, inner: Affine, bias: Floats, *, shared: bool) -> tupl
     return terms, bias
 
 
-def _collected(terms: list[_Term]) -> list[_Term]:
+def _collected(terms: list[_Term], may_add: bool) -> list[_Term]:
     """With the terms on one source added up, where that is exact."""
     groups: dict[Node, list[_Term]] = defaultdict(list)
     for term in terms:
@@ -120,7 +137,11 @@ def _collected(terms: list[_Term]) -> list[_Term]:
     collected = []
     for source, group in groups.items():
         error = max(term.error for term in group)
-        total = exact.matrix_sum([term.weight for term in group], may_add=not error) if group[1:] else None
+        total = (
+            exact.matrix_sum([term.weight for term in group], may_add=may_add and not error)
+            if group[1:]
+            else None
+        )
         collected += group if total is None else [_Term(source, total, error)]
     return collected
 

@@ -30,6 +30,9 @@ class Reading:
     inputs: tuple[int, ...] = (0,)
     notes: tuple[str, ...] = ()
     audit: Callable[[Floats], None] | None = None
+    # The graph before any steps were merged, and the arithmetic that the file itself asks for.
+    written: Graph | None = None
+    arithmetic: str = "real"
 
     def same_function(self, other: "Reading") -> bool:
         """Whether the two graphs are the same, node for node."""
@@ -79,7 +82,7 @@ class Inputs:
         graph, used = pruned(without_repeats(Graph(self._start, stacked(nodes))), self._spans)
         if graph is None:
             raise UnsupportedError(f"the output {next(iter(outputs))!r} is not a real function of the input")
-        return Reading(merged(graph), tuple(used))
+        return Reading(merged(graph), tuple(used), written=graph)
 
 
 def chosen_outputs(names: Sequence[str], choice: Outputs, inner: Sequence[str] = ()) -> list[int]:
@@ -127,6 +130,6 @@ def precision_note(formats: Sequence[str]) -> tuple[str, ...]:
     if not formats:
         return ()
     return (
-        f"The model computes in {' and '.join(formats)}. Only its weights are covered, in real arithmetic: "
-        "its own rounding is not, and can be far larger than in float32.",
+        f"The model computes in {' and '.join(formats)}. Only its weights are covered by real arithmetic; "
+        "its own rounding, which can be far larger than in float32, needs with_arithmetic.",
     )

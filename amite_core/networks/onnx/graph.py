@@ -2,12 +2,15 @@
 
 import re
 from dataclasses import replace
+from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Any
 
 import onnx
 
 from ...errors import InputError, UnsupportedError
+from ..formats.notation import QUANTISED
+from ..formats.quantiser import is_quantised
 from ..lowering.reading import (
     FORWARD_IS_NOT_PREDICT,
     Inputs,
@@ -16,11 +19,11 @@ from ..lowering.reading import (
     Unread,
     chosen_outputs,
     for_any_batch,
-    precision_note,
 )
-from ..lowering.signal import BatchMixingError
+from ..lowering.signal import BatchMixingError, Signal
 from .file import NARROW_TYPES, REAL_TYPES, open_model, read_sparse_tensor, read_tensor
 from .nodes import Evaluator
+from .quantised import EXACT_SUMS, WHAT_WORKS
 
 _FREE = 0
 _STABLE_BASELINES_WEIGHT = re.compile(r"\b(mlp_extractor\.policy_net|latent_pi|actor\.mu)\.")
@@ -47,7 +50,7 @@ class _Model:
         self.model, self.folder, graph = model, folder, model.graph
         self.outputs = _output_names(graph, outputs)
         needed, self.nodes = set(self.outputs), list[tuple[int, onnx.NodeProto]]()
-        for position, node in reversed(list(enumerate(graph.node))):
+        for position, node in reversed(_in_order(graph.node)):
             if needed.intersection(filter(None, node.output)):
                 needed.update(node.input)
                 self.nodes.append((position, node))
@@ -78,11 +81,37 @@ class _Model:
         for position, node in reversed(self.nodes):
             evaluator.run(node, position)
         reading = inputs.reading({name: values.get(name) for name in self.outputs})
-        used = set(evaluator.types.values())
-        notes = precision_note([name for kind, name in NARROW_TYPES.items() if kind in used])
+        arithmetic = self._arithmetic(reading, evaluator)
+        notes: tuple[str, ...] = (EXACT_SUMS,) if arithmetic == QUANTISED else ()
         if any(_STABLE_BASELINES_WEIGHT.search(str(name)) for name in self.values):
             notes += (FORWARD_IS_NOT_PREDICT,)
-        return replace(reading, notes=notes)
+        return replace(reading, notes=notes, arithmetic=arithmetic)
+
+    def _arithmetic(self, reading: Reading, evaluator: Evaluator) -> str:
+        """The narrowest that the data pass through. How the weights are stored does not count."""
+        used = {
+            evaluator.types.get(name) for name, value in evaluator.values.items() if isinstance(value, Signal)
+        }
+        found = [name for kind, name in NARROW_TYPES.items() if kind in used]
+        if is_quantised(reading.graph):
+            found.append(QUANTISED)
+        elif any(node.op_type == "DequantizeLinear" for _, node in self.nodes):
+            raise UnsupportedError(f"its weights are quantised but its data are not; {WHAT_WORKS}")
+        if len(found) > 1:
+            raise UnsupportedError(f"it computes in both {' and '.join(found)}; export it with one of them")
+        return found[0] if found else "real"
+
+
+def _in_order(nodes: Sequence[onnx.NodeProto]) -> list[tuple[int, onnx.NodeProto]]:
+    """With their positions. onnxruntime's float16 converter puts its casts last, wherever they belong."""
+    results = [(name, at) for at, node in enumerate(nodes) for name in node.output if name]
+    if len(makers := dict(results)) < len(results):
+        raise InputError("two nodes give results of one name; export the model again")
+    needs = {at: [makers[name] for name in node.input if name in makers] for at, node in enumerate(nodes)}
+    try:
+        return [(at, nodes[at]) for at in TopologicalSorter(needs).static_order()]
+    except CycleError:
+        raise InputError("its nodes depend on each other in a circle; export the model again") from None
 
 
 def _output_names(graph: onnx.GraphProto, choice: Outputs) -> list[str]:

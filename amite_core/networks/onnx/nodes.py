@@ -12,9 +12,10 @@ from ...errors import InputError, UnsupportedError
 from ..lowering.constants import Constant, check_size
 from ..lowering.elementwise import Comparison, naming
 from ..lowering.reading import Unread
-from .file import NARROW_TYPES, NEWEST_OPSETS, first_line, read_sparse_tensor, read_tensor
+from .file import NEWEST_OPSETS, first_line, read_sparse_tensor, read_tensor
 from .moves import MOVES
 from .operators import OPERATORS, WHOLE_OPERATORS
+from .quantised import OTHER_FORMS, WHAT_WORKS, Codes
 
 _INVALID = (ValueError, LookupError, TypeError, ArithmeticError, checker.ValidationError)
 _SHAPE_ONLY = ("Shape", "Size")
@@ -32,8 +33,6 @@ class Evaluator:
         self.context = checker.C.CheckerContext()
         self.context.ir_version = model.ir_version
         self.context.opset_imports = self.opsets
-        # A cast to a narrow format is read as rounding only in a model that is stored in that format.
-        self.formats = {kind for kind in types.values() if kind in NARROW_TYPES}
 
     def run(self, node: onnx.NodeProto, position: int) -> None:
         label = f"{node.op_type} (node {node.name or position!r})"
@@ -61,14 +60,11 @@ class Evaluator:
         attributes = {each.name: self._attribute(each) for each in node.attribute}
         if name == "CastLike":
             name, operands, attributes["to"] = "Cast", operands[:1], self.types[node.input[1]]
-        narrowed = name == "Cast" and attributes.get("to") in NARROW_TYPES.keys() - self.formats
-        if narrowed and not isinstance(operands[0], Constant):
-            raise UnsupportedError(
-                f"a cast to {NARROW_TYPES[attributes['to']]} rounds the values; export the model in float32"
-            )
         whole = [isinstance(each, Constant) and each.is_whole for each in operands]
         on_integers = name in WHOLE_OPERATORS and all(whole)
         function: Any = (WHOLE_OPERATORS if on_integers else OPERATORS).get(name)
+        if function is None and any(mark in name for mark in OTHER_FORMS):
+            raise UnsupportedError(f"the operator {name} is not supported; {WHAT_WORKS}")
         if function is None:
             raise UnsupportedError(
                 f"the operator {name} is not supported; docs/networks.md lists those that are"
@@ -87,7 +83,12 @@ class Evaluator:
             with np.errstate(divide="raise"):
                 return [Constant(np.asarray(function(*(each.values for each in operands), **attributes)))]
         result = function(*operands, **attributes)
-        if whole[:1] == [True] and name != "Cast" and name not in MOVES and "." not in name:
+        if (
+            whole[:1] == [True]
+            and name not in ("Cast", "DequantizeLinear")
+            and name not in MOVES
+            and "." not in name
+        ):
             return [_still_whole(result, operands[0])]
         return result if isinstance(result, list) else [result]
 
@@ -110,6 +111,8 @@ class Evaluator:
         for at, (operand, value) in enumerate(zip(node.input, operands, strict=True)):
             if operand and value is None:
                 raise InputError(f"its operand {operand!r} is not the result of an earlier node")
+            if isinstance(value, Codes) and name not in ("DequantizeLinear", *_SHAPE_ONLY):
+                raise UnsupportedError(f"it computes with quantised integers; {WHAT_WORKS}")
             if isinstance(value, Comparison) and (name, at) != ("Where", 0) and name not in _SHAPE_ONLY:
                 raise UnsupportedError("a comparison is supported only as the condition of Where")
         return name
@@ -133,7 +136,7 @@ class Evaluator:
             return TensorProto.INT64
         if node.op_type.startswith(("Equal", "Greater", "Less")):
             return TensorProto.BOOL
-        if node.op_type in ("Constant", "ConstantOfShape") or _domain(node.domain):
+        if node.op_type in ("Constant", "ConstantOfShape", "DequantizeLinear") or _domain(node.domain):
             return TensorProto.FLOAT
         return self.types[node.input[-1 if node.op_type in ("CastLike", "Where") else 0]]
 

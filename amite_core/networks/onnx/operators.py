@@ -19,6 +19,7 @@ from .einsum import einsum
 from .file import NARROW_TYPES
 from .layers import LAYERS
 from .moves import MOVES, Operator, flatten, integers
+from .quantised import dequantize, quantize
 
 # Attributes are float32, and so are their defaults.
 _LEAK, _HARD_SLOPE = np.array([0.01, 0.2], np.float32).tolist()
@@ -136,6 +137,7 @@ OPERATORS: dict[str, Operator] = {
     "Cos": _function(activations.cos),
     "Cosh": lambda x: functions.hyperbolic(x, 1),
     "CumSum": _cumulative_sum,
+    "DequantizeLinear": dequantize,
     "Div": _arithmetic(elementwise.divide),
     "Einsum": einsum,
     "Elu": lambda x, *, alpha=1.0: functions.elu(x, alpha),
@@ -164,6 +166,7 @@ OPERATORS: dict[str, Operator] = {
     "Neg": elementwise.negative,
     "PRelu": _prelu,
     "Pow": _arithmetic(elementwise.power),
+    "QuantizeLinear": quantize,
     "Reciprocal": lambda x: elementwise.divide(elementwise.ONE, x),
     "ReduceL1": _reduction(lambda x, *how: functions.norm(x, 1, *how)),
     "ReduceL2": _reduction(lambda x, *how: functions.norm(x, 2, *how)),
