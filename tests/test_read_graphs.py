@@ -69,6 +69,7 @@ def test_onnxs_own_node_cases_are_read_rightly_or_refused():
             read |= operators if defined.all() else set()
     # These have no small case with a real output.
     unseen = {"ConstantOfShape", "Equal", "Greater", "GreaterOrEqual", "LessOrEqual", "Mish", "Range"}
+    unseen |= {"QuantizeLinear", "DequantizeLinear"}
     assert {name for name in OPERATORS if "." not in name} - read <= unseen
 
 

@@ -25,13 +25,12 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(
             "give either --tolerance, to find words, or --arithmetic, to check them for overflow"
         )
+    if arguments.arithmetic is not None:
+        proving.refuse(arguments, ("rounding",), "types that are given")
     network = proving.network(arguments, arguments.network)
-    box = boxes.box(arguments, network.inputs)
+    lower, upper = boxes.box(arguments, network.inputs)
+    answer = check_overflow if arguments.tolerance is None else find_word_lengths
+    options = proving.given(arguments, "tolerance", "rounding", "timeout")
     with proving.watched() as watch:
-        if arguments.tolerance is None:
-            proving.refuse(arguments, ("rounding",), "types that are given")
-            return proving.report(
-                check_overflow(network, *box, **watch, **proving.given(arguments, "timeout")), arguments.json
-            )
-        options = proving.given(arguments, "tolerance", "rounding", "timeout")
-        return proving.report(find_word_lengths(network, *box, **watch, **options), arguments.json)
+        result = answer(network, lower, upper, **watch, **options)
+    return proving.report(result, arguments.json)

@@ -72,8 +72,10 @@ def check_overflow(
         )
     problem = Problem.checked(net, lower, upper, timeout, stop, progress)
     verdict, place, point = _decided(problem, net._device)
-    where = (str(place), place.layer) if place else (None, None)
-    return OverflowResult(verdict, *where, point, net.arithmetic, time.perf_counter() - problem.start)
+    seconds = time.perf_counter() - problem.start
+    if place is None:
+        return OverflowResult(verdict, None, None, point, net.arithmetic, seconds)
+    return OverflowResult(verdict, str(place), place.layer, point, net.arithmetic, seconds)
 
 
 def sample_points(lower: Floats, upper: Floats, count: int) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 from flint import arb
 
 from ..arithmetic.formulas import BALLS
+from ..bounding.walks.points import certain_outputs
 from ..checks import Floats
 from ..networks.evaluation import in_balls, in_floats
 from ..networks.graph import Graph, Input, affine
@@ -47,7 +48,7 @@ class Margins(Network):
         if exact and self.arithmetic == "real":
             outputs = in_balls(self.network._graph, balls)
         else:  # A device can be given nothing but the float.
-            outputs = self.network._enclose(point)
+            outputs = certain_outputs(self.network, point)
         return in_balls(self._last, balls + outputs)
 
 

@@ -111,5 +111,5 @@ def _in_range(codes: np.ndarray, kind: FixedType, where: Place, watch: Watcher |
     if not overflows.any():
         return codes
     if watch:
-        watch(where, overflows.any(axis=0))
+        watch(where, np.asarray(overflows.any(axis=0)))
     return kind.in_range(codes)

@@ -94,7 +94,9 @@ class FixedErrors:
 
     def _sums(self, node: Affine, sources: Sequence[_Value], types: LayerTypes, where: Place) -> _Value:
         kind, weights, bias = types.accumulator, types.weights_of(node), types.bias_of(node)
-        down, up = sum(_product_errors(w, source, types) for w, source in zip(weights, sources, strict=True))
+        down, up = np.sum(
+            [_product_errors(*pair, types) for pair in zip(weights, sources, strict=True)], axis=0
+        )
         offset, radius = _middle_and_radius(down, up)
         nodes, middle = tuple(source.node for source in sources), bias + offset
         total: Node = Affine(nodes, weights, middle, bias_error=_padded(radius, middle))

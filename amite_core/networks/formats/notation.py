@@ -78,7 +78,13 @@ def _floating(design: Graph, name: str, kind: str, given: dict[str, str], mixed:
     if not wide.holds(narrow):
         raise InputError(f"an accumulator of {wide} cannot hold every {narrow}; use a wider one")
     error = _number("library_error", given.get("library_error", narrow.library_error))
-    return FloatDevice(design, name, FloatErrors(narrow, wide, error, mixed))
+    device = FloatDevice(design, name, FloatErrors(narrow, wide, error, mixed))
+    if narrow != FLOAT32 and "accumulator" not in given:
+        device.notes = (
+            f'This covers sums that are made in {kind}. If they are made in float32, the arithmetic "{kind} '
+            'accumulator=float32" gives a far tighter bound.',
+        )
+    return device
 
 
 def _fixed(design: Graph, name: str, entries: Sequence[Entry]) -> Device:
@@ -103,7 +109,7 @@ def _layer(kind: str, given: dict[str, str]) -> LayerTypes:
 
 def _power_of_two(key: str, text: str) -> int:
     number, most = _number(key, text), MAX_TABLE_SIZE if key == "table_size" else 64
-    if number not in (1 << bits for bits in range(1, most.bit_length())):
+    if number not in [2.0**bits for bits in range(1, most.bit_length())]:
         raise InputError(f"{key} must be a power of two from 2 to {most:,}, not {text}")
     return int(number)
 

@@ -1,6 +1,7 @@
 """Following an ONNX graph from its inputs to the chosen outputs."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path

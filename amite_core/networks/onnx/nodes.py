@@ -136,8 +136,10 @@ class Evaluator:
             return TensorProto.INT64
         if node.op_type.startswith(("Equal", "Greater", "Less")):
             return TensorProto.BOOL
-        if node.op_type in ("Constant", "ConstantOfShape", "DequantizeLinear") or _domain(node.domain):
+        if node.op_type in ("Constant", "ConstantOfShape") or _domain(node.domain):
             return TensorProto.FLOAT
+        if node.op_type == "DequantizeLinear":
+            return self.types[node.input[1]]
         return self.types[node.input[-1 if node.op_type in ("CastLike", "Where") else 0]]
 
     def _inferred_shapes(self, node: onnx.NodeProto) -> list[tuple[int, ...] | None]:

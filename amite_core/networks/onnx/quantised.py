@@ -46,9 +46,12 @@ def quantize(
     saturate: int = 1,
     block_size: int = 0,
     output_dtype: int = 0,
+    precision: int = 0,
 ) -> Codes | Constant:
     kind = helper.tensor_dtype_to_np_dtype(output_dtype or TensorProto.UINT8)
-    steps, zeros = _parameters(x.shape, scale, zero or Constant(np.zeros((), kind)), axis, block_size)
+    steps, zeros = _parameters(
+        x.shape, scale, zero or Constant(np.zeros((), kind)), axis, block_size, precision
+    )
     if zeros.dtype not in (np.int8, np.uint8):
         raise _refusal(f"codes of type {zeros.dtype}")
     ends = np.iinfo(zeros.dtype)
@@ -62,9 +65,15 @@ def quantize(
 
 
 def dequantize(
-    x: Value | Codes, scale: Value, zero: Value | None = None, *, axis: int = 1, block_size: int = 0
+    x: Value | Codes,
+    scale: Value,
+    zero: Value | None = None,
+    *,
+    axis: int = 1,
+    block_size: int = 0,
+    output_dtype: int = 0,
 ) -> Value:
-    steps, zeros = _parameters(x.shape, scale, zero or Constant(np.array(0)), axis, block_size)
+    steps, zeros = _parameters(x.shape, scale, zero or Constant(np.array(0)), axis, block_size, output_dtype)
     if isinstance(x, Constant) and x.values.dtype in (np.int8, np.uint8, np.int32):
         return Constant(x.values.astype(np.int64) - zeros) * Constant(steps)
     if not isinstance(x, Codes):
@@ -75,12 +84,14 @@ def dequantize(
 
 
 def _parameters(
-    shape: tuple[int, ...], scale: Value, zero: Value, axis: int, block_size: int
+    shape: tuple[int, ...], scale: Value, zero: Value, axis: int, block_size: int, real_type: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The scale and the zero point, shaped to broadcast along the axis."""
     steps, zeros = fixed(scale).values, fixed(zero).values
     if block_size or steps.ndim > 1:
         raise _refusal("quantisation by blocks")
+    if real_type not in (0, TensorProto.FLOAT):
+        raise _refusal("scaling in another format than float32")
     if steps.dtype != np.float32 or not (np.isfinite(steps) & (steps >= np.finfo(np.float32).tiny)).all():
         raise InputError("a scale is not a normal float32 above zero; quantise the model again")
 
