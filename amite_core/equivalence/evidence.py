@@ -1,6 +1,6 @@
 """What residuals r = d + noise show of the deviation d(x), for independent noise and for noise that depends on time.
 
-Both functions take one output's residuals in time order, scaled to at most 1.
+``if_independent`` and ``if_dependent`` take one output's residuals in time order, scaled to at most 1.
 """
 
 import math
@@ -17,6 +17,7 @@ from .spectrum import cosines, fit_spectrum, from_cosines
 _IMITATIONS = 32
 # A basis with more entries than this is left out of the tests in time, which need it row by row.
 _MAX_ENTRIES = 1 << 23
+# Of the false alarms. The tests in time leave much of the other shares unused.
 _SINGLE_SHARE = 0.2
 
 
@@ -54,19 +55,22 @@ def if_dependent(r: Floats, rows: Arrangement, alpha: float, rng: np.random.Gene
     mean = drift_tests.offset(r - smooth_tests.skewness_allowance(r))
     centred = r - r.mean()
     imitated = _imitated_sums(centred, rows, rng)
-    centres, spreads = imitated.mean(axis=0), imitated.std(axis=0, ddof=1)
+    *centres, _ = imitated.mean(axis=0)
+    *spreads, whole_spread = imitated.std(axis=0, ddof=1)
     products, paired = rows.repeat_products(centred[rows.order])
 
+    # Each test is a p-value over its share, and a lower limit on Σ(d − mean of d)².
     tests = [(mean.p_value / rows.shares[0], 0.0), *_smooth_in_time(centred, rows, each_alpha)]
     pairs = [*rows.neighbour_products(centred[rows.order]), products[paired]]
-    for terms, centre, spread in zip(pairs, centres, spreads, strict=False):
-        excess, spread = terms.sum() - max(centre, 0.0), max(spread, float(np.linalg.norm(terms))) or 1.0
+    for terms, centre, spread in zip(pairs, centres, spreads, strict=True):
+        excess = terms.sum() - max(centre, 0.0)
+        spread = max(spread, float(np.linalg.norm(terms))) or 1.0
         p_value = special.stdtr(_IMITATIONS - 1, -excess / spread) / rows.shares[-1]
         tests.append((p_value, excess + math.sqrt(2) * special.ndtri(each_alpha) * spread))
     rest_lower = max([0.0] + [squares for p_value, squares in tests if p_value <= alpha])
     lower = rest_lower + len(r) * max(mean.size - mean.margin(each_alpha), 0.0) ** 2
     # Noise that is opposite at the repeats of a stimulus hides as much of the deviation.
-    rest_upper = sum_upper(products, alpha / 2, spreads[-1]) - min(centres[-2], 0.0)
+    rest_upper = sum_upper(products, alpha / 2, whole_spread) - min(centres[-1], 0.0)
     upper = rest_upper + len(r) * (abs(r.mean()) + mean.margin(alpha / 2)) ** 2
     p_value = _joined(np.array([p_value for p_value, _ in tests]), len(r))
     return Evidence(p_value, lower if p_value <= alpha else 0.0, upper)

@@ -24,6 +24,7 @@ class EquivalenceResult:
 
     Arrays have one row per output. With probability 1 − ``false_alarm_rate``, the RMS deviation over the stimuli
     lies between ``rms_lower`` and ``rms_upper`` on every output. The paper's method gives only ``eta``.
+    ``time_dependent`` says that the residuals plainly depend on time, and ``suggested_lag`` that a lag fits better.
     """
 
     verdict: str
