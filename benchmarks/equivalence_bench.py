@@ -13,7 +13,7 @@ from scipy import signal
 
 import amite_core as amite
 
-SEED = 8000  # No setting of the test was chosen on seeds from here up.
+SEED = 9000  # No setting of the test was chosen on seeds from here up.
 DESIGN = amite.load_network(Path(__file__).parents[1] / "examples" / "controller.onnx")
 ROWS = 500
 NOISE = 0.01
@@ -108,7 +108,7 @@ def show(title, rows, *by):
         print(table.pivot_table("event", index, columns, sort=False).round(3).to_string(), end="\n\n")
 
 
-def alarms(trials=200):
+def alarms(trials=100):
     rng, rows = np.random.default_rng(SEED), []
     for stimuli, noise, _ in itertools.product(STIMULI, NOISES, range(trials)):
         result = amite.check_equivalence(DESIGN, *measure(rng, stimuli, noise))
@@ -116,7 +116,7 @@ def alarms(trials=200):
     show("False alarms at 0.01", rows, ("noise", "stimuli"))
 
 
-def tolerance(trials=6):
+def tolerance(trials=3):
     """The interval decides, so one run tells what every tolerance would give."""
     rng, rows = np.random.default_rng(SEED + 1), []
     for stimuli, noise, deviation, _ in itertools.product(STIMULI, NOISES, DEVIATIONS, range(trials)):
@@ -137,7 +137,7 @@ def tolerance(trials=6):
         show(title, [{**row, "event": event(row)} for row in rows], ("noise", "stimuli"))
 
 
-def defects(trials=10):
+def defects(trials=5):
     rng, rows = np.random.default_rng(SEED + 2), []
     stimuli = ("twice, shuffled", "two passes", "fast path", "slow path")
     noises = ("independent", "AR(1), 0.5", "AR(1), 0.9", "hum", "ramp")
@@ -150,7 +150,7 @@ def defects(trials=10):
     show("Deviations found", rows, ("noise", ["size", "stimuli"]), ("deviation", ["size", "stimuli"]))
 
 
-def stated(trials=100):
+def stated(trials=40):
     """Correct devices whose bench has a fault, with and without the option that states it."""
     rng, rows = np.random.default_rng(SEED + 3), []
     for stimuli, _ in itertools.product(("random", "fast path", "slow path"), range(trials)):

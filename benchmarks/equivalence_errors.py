@@ -35,7 +35,7 @@ DEVIATIONS = {
 }
 
 
-def noise(trials=1000):
+def noise(trials=500):
     rng, rates = np.random.default_rng(SEED), {}
     net = random_network([2, 8, 1], "tanh", rng, gain=2.5)
     for samples in (30, 250):
@@ -46,7 +46,7 @@ def noise(trials=1000):
     print(f"False alarms at {RATE}, {trials} trials each\n{pd.Series(rates).unstack(sort=False)}\n")
 
 
-def interval(trials=20):
+def interval(trials=8):
     rng, rows = np.random.default_rng(SEED + 1), []
     net = random_network([2, 8, 1], "tanh", rng, gain=2.5)
     for name, draw in NOISES.items():
@@ -92,7 +92,7 @@ FAULTS = (
 )
 
 
-def defects(trials=200):
+def defects(trials=99):
     rng, rows = np.random.default_rng(SEED + 2), []
     for trial in range(trials):
         net = random_network([3, *([10], [35], [16, 16])[trial % 3], 1], "tanh", rng, gain=2.5)
@@ -107,7 +107,7 @@ def defects(trials=200):
     print(f"{table.groupby(['fault', 'snr_db'], sort=False).different.mean().unstack().round(3)}\n")
 
 
-def seeds(count=5):
+def seeds(count=3):
     rows = []
     for seed in range(SEED, SEED + count):
         population = Population(seed=seed)

@@ -8,14 +8,13 @@ import numpy as np
 from scipy import special
 
 from ..checks import Floats
-from .spectrum import Spectrum, cosines, fit_spectrum, from_cosines, strongest_waves
+from .spectrum import Spectrum, cosines, fit_spectrum, from_cosines
 
 _DRIFT_DEGREE = 8
 # A fitted polynomial falls short of a drift's ends, most of all of a quick warm-up's.
 _DRIFT_MARGIN = 1.4
-# Polynomials in time of these degrees, and up to so many sine waves, compete with each basis that they resemble.
+# Polynomials in time of these degrees, and the strongest sine waves, compete with each basis that they resemble.
 _RIVALS = (1, 3, 6, 12)
-_WAVES = 3
 _RESEMBLANCE = 0.5
 _SLOW_COSINES = 12
 _ROUNDS = 3
@@ -74,13 +73,14 @@ class Series:
     known spectrum, the ratio of the two likelihoods is Chernoff's bound on the tail of χ².
     """
 
-    def __init__(self, r: Floats) -> None:
+    def __init__(self, r: Floats, waves: Floats) -> None:
         self._polynomials = _time_polynomials(len(r), min(_RIVALS[-1], len(r) // 3))
-        self._r, self._coefficients = r, cosines(r)
+        self._waves, self._coefficients = waves, cosines(r)
         self._spectrum = fit_spectrum(self._coefficients**2)
 
     def p_value(self, basis: Floats, fit: Fit) -> float:
-        by_time = self._spectrum.log_likelihood(self._coefficients)
+        # The basis gets no credit for a spectrum that happened to find more of the lines.
+        by_time = max(each.log_likelihood(self._coefficients) for each in (self._spectrum, fit.spectrum))
         if fit.log_likelihood > by_time:
             for rival, log_likelihood in self._rivals:
                 if np.linalg.norm(rival.T @ basis, axis=1).max() > _RESEMBLANCE:
@@ -101,7 +101,7 @@ class Series:
     def _rivals(self) -> list[tuple[Floats, float]]:
         """Bases of time alone, which describe a drift or a hum more briefly than a spectrum can."""
         costs = [(self._polynomials[:, 1 : degree + 1], 0.0) for degree in _RIVALS]
-        waves = strongest_waves(self._r, min(_WAVES, len(self._r) // 10))
+        waves = self._waves
         # Each wave pays for its frequency.
         costs += [(waves[:, :size], size * math.log(len(waves))) for size in range(2, waves.shape[1] + 1, 2)]
         return [(basis, fit.log_likelihood - cost) for basis, cost in costs if (fit := self.fit(basis))]

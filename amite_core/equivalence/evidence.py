@@ -12,7 +12,7 @@ from scipy import special
 from ..checks import Floats
 from . import drift_tests, smooth_tests
 from .arrangement import Arrangement
-from .spectrum import cosines, fit_spectrum, from_cosines
+from .spectrum import cosines, fit_spectrum, from_cosines, strongest_waves
 
 _IMITATIONS = 32
 # A basis with more entries than this is left out of the tests in time, which need it row by row.
@@ -57,13 +57,15 @@ def if_dependent(r: Floats, rows: Arrangement, alpha: float, rng: np.random.Gene
     imitated = _imitated_sums(centred, rows, rng)
     *centres, _ = imitated.mean(axis=0)
     *spreads, whole_spread = imitated.std(axis=0, ddof=1)
-    products, paired = rows.repeat_products(centred[rows.order])
+    products, _ = rows.repeat_products(centred[rows.order])
 
     # Each test is a p-value over its share, and a lower limit on Σ(d − mean of d)².
-    tests = [(mean.p_value / rows.shares[0], 0.0), *_smooth_in_time(centred, rows, each_alpha)]
-    pairs = [*rows.neighbour_products(centred[rows.order]), products[paired]]
-    for terms, centre, spread in zip(pairs, centres, spreads, strict=True):
-        excess = terms.sum() - max(centre, 0.0)
+    waves = strongest_waves(centred)
+    tests = [(mean.p_value / rows.shares[0], 0.0), *_smooth_in_time(centred, waves, rows, each_alpha)]
+    # The imitations lack the phase of a hum that keeps step with the stimuli, so sums must hold without it too.
+    pairs = (_pairs(each[rows.order], rows) for each in (centred, centred - waves @ (waves.T @ centred)))
+    for terms, without_hum, centre, spread in zip(*pairs, centres, spreads, strict=True):
+        excess = min(terms.sum() - max(centre, 0.0), without_hum.sum())
         spread = max(spread, float(np.linalg.norm(terms))) or 1.0
         p_value = special.stdtr(_IMITATIONS - 1, -excess / spread) / rows.shares[-1]
         tests.append((p_value, excess + math.sqrt(2) * special.ndtri(each_alpha) * spread))
@@ -76,9 +78,14 @@ def if_dependent(r: Floats, rows: Arrangement, alpha: float, rng: np.random.Gene
     return Evidence(p_value, lower if p_value <= alpha else 0.0, upper)
 
 
-def _smooth_in_time(r: Floats, rows: Arrangement, alpha: float) -> list[tuple[float, float]]:
+def _pairs(r: Floats, rows: Arrangement) -> list[Floats]:
+    products, paired = rows.repeat_products(r)
+    return [*rows.neighbour_products(r), products[paired]]
+
+
+def _smooth_in_time(r: Floats, waves: Floats, rows: Arrangement, alpha: float) -> list[tuple[float, float]]:
     """For each basis, its p-value over its share, and a lower limit on Σd²."""
-    series = drift_tests.Series(r)
+    series = drift_tests.Series(r, waves)
     bases = list(zip(rows.shares[1:], rows.bases[1:], strict=False))
     if count := rows.single_functions.shape[1]:
         best = np.abs(rows.cell_sums(r[rows.order]) @ rows.single_functions).argmax()

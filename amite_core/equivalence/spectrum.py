@@ -15,6 +15,7 @@ from ..checks import Floats
 _FLOOR = 1e-30
 # A peak among the slowest cosines is drift, and no hum.
 _SLOW = 8
+_WAVES = 3
 _MEDIAN_WIDTH = 33
 _MEDIAN_OF_SQUARE = 0.455  # Of a standard normal variable.
 
@@ -84,7 +85,7 @@ def _falling(squares: Floats, lines: np.ndarray) -> Floats:
     return np.concatenate([np.maximum(fit, fit[len(fit) // 2 :].mean()) for fit in fits])
 
 
-def strongest_waves(series: Floats, most: int) -> Floats:
+def strongest_waves(series: Floats) -> Floats:
     """Orthonormal columns: a sine and a cosine for each peak that stands out, the highest first."""
     rows = len(series)
     waves, bin_width = np.empty((rows, 0)), 2 * math.pi / rows
@@ -97,7 +98,7 @@ def strongest_waves(series: Floats, most: int) -> Floats:
     def misfit(frequency: float) -> float:
         return -float(np.sum((series @ pair(frequency)) ** 2))
 
-    for _ in range(most):
+    for _ in range(min(_WAVES, rows // 10)):
         rest = series - waves @ (waves.T @ series)
         powers = np.abs(fft.rfft(rest, 2 * rows)) ** 2
         if powers.max() <= 2 * math.log(rows) * (rest @ rest):
