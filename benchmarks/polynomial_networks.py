@@ -82,7 +82,8 @@ def main() -> None:
     parser.add_argument("--encrypted", action="store_true", help="run the example controller under CKKS")
     options = parser.parse_args()
     if options.encrypted:
-        return encrypted()
+        encrypted()
+        return
     rows = []
     for case in load_cases():
         if case.kind == "real" and any(part in case.name for part in options.match):

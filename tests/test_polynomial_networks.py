@@ -226,7 +226,7 @@ def test_the_shallow_sum_is_the_series_at_the_least_depth(degree):
 
 def test_a_limit_out_of_reach_is_refused_with_one_that_is_not():
     net = amite.Network([[[1.0]], [[1.0]]], None, "relu")
-    with pytest.raises(amite.TooLargeError, match=r"out of reach.* is proved.*kink of relu") as refusal:
+    with pytest.raises(amite.TooLargeError, match=r"not reached.* is proved.*kink of relu") as refusal:
         amite.replace_activations(net, -1, 1, max_deviation=1e-6, timeout=1)
     offered = float(str(refusal.value).split(" is proved")[0].split()[-1])
     assert 1 / np.pi / degrees_for(1)[-1] < offered < 1e-3
@@ -236,7 +236,7 @@ def test_max_error_leaves_a_shared_expansion_where_none_will_do():
     net = amite.Network([[[1.0]], [[1.0]]], [[500.0], [0.0]], "relu")
     result = amite.replace_activations(net, -1, 1, max_error=1e-3)
     assert result.degrees == (1,) and result.expansions == (None,) and result.deviation[0] < 1e-9
-    with pytest.raises(amite.TooLargeError, match="even degree 2047 leaves relu"):
+    with pytest.raises(amite.TooLargeError, match="even degree 1023 leaves relu"):
         amite.replace_activations(net, -1000, 1000, max_error=1e-3)
 
 

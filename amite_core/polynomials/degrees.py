@@ -51,18 +51,14 @@ class Trials:
         self.expected_harm = cache(self._expected_harm)
 
     def harm(self, node: Apply, fit: Fit) -> float:
-        moved: dict[Node, Floats] = {
-            node: self._values[node] + fit.errors_near(self._values[node.sources[0]])
-        }
+        errors = fit.errors_near(self._values[node.sources[0]])
+        moved: dict[Node, Floats] = {node: self._values[node] + errors}
         for later in self._graph.nodes:
             if any(source in moved for source in later.sources):
-                moved[later] = float_rule(
-                    later, *(moved.get(each, self._values[each]) for each in later.sources)
-                )
-        output = self._graph.output
-        return float(
-            np.nan_to_num(np.abs(moved[output] - self._values[output]) / self._limit, nan=np.inf).max()
-        )
+                sources = (moved.get(source, self._values[source]) for source in later.sources)
+                moved[later] = float_rule(later, *sources)
+        distances = np.abs(moved[self._graph.output] - self._values[self._graph.output])
+        return float(np.nan_to_num(distances / self._limit, nan=np.inf).max())
 
     def _expected_harm(self, node: Apply, degree: int) -> float:
         """On the range that was sampled, before any is proved."""
@@ -87,7 +83,9 @@ class Budget:
         self.hopeless, self.exhausted = self._total(self._plan) > 1, False
 
     def __call__(self, node: Apply, domain: Interval) -> Polynomials:
-        allowed = self._left * self._expected(node, self._plan[node]) / self._total(self._plan)
+        # A ReLU that no sample bent may bend on its proved domain, so no share is left near zero.
+        share = self._expected(node, self._plan[node]) / self._total(self._plan)
+        allowed = self._left * max(share, 0.02 / len(self._plan))
         planned, ladder = self._plan.pop(node), degrees_for(node.size)
         for degree in ladder[max(ladder.index(planned) - 2, 0) :]:
             fit = fit_on(node, domain, degree)
@@ -99,7 +97,7 @@ class Budget:
         return fit.polynomials
 
     def _expected(self, node: Apply, degree: int) -> float:
-        """Never zero or infinite, so that every layer has a share."""
+        """Never zero or infinite, so that shares are defined."""
         return min(self._weights[node] * self._trials.expected_harm(node, degree), 1e100) + 1e-9
 
     def _total(self, plan: dict[Apply, int]) -> float:

@@ -67,7 +67,7 @@ class Replacement:
         self.circuit = Circuit(original._graph, self.layers)
 
     @np.errstate(all="ignore")
-    def deviation(self, limit: Floats, seconds: float, patience: float) -> Deviation:
+    def deviation(self, limit: Floats, seconds: float, patience: float = np.inf) -> Deviation:
         """The search ends once the limit is seen to fail, or if it is not proved in ``patience`` seconds."""
         original, outputs = self._original, self._original.outputs
         gap = self._twins[original._graph.output].gap or affine(

@@ -2,6 +2,7 @@
 
 import contextlib
 import time
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -24,8 +25,12 @@ from .series import Polynomials, degrees_for
 
 _ATTEMPTS = 7
 _MOST_ADDED_CAUTION = 16
+_SECONDS_IF_HOPELESS = 2.0
+
+Box = tuple[Floats, Floats]
 
 
+@np.errstate(all="ignore")
 def replace_activations(
     model: Any,
     lower: ArrayLike,
@@ -49,65 +54,65 @@ def replace_activations(
         raise UnsupportedError(
             f"this network is in {original.arithmetic} arithmetic; give the one it was made from"
         )
-    box, seconds = (
-        checks.box(lower, upper, original.inputs),
-        checks.positive_number("timeout", timeout, or_zero=True),
-    )
+    box = checks.box(lower, upper, original.inputs)
+    seconds = checks.positive_number("timeout", timeout, or_zero=True)
     if sum(goal is not None for goal in (M, max_error, max_deviation)) != 1:
         raise InputError("give one of max_deviation (for the outputs), max_error (for each activation) and M")
-    if max_deviation is not None:
-        return _within(original, *box, _limit(max_deviation, original.outputs), seconds)
-    choose = (
-        _with_terms(checked_terms(M))
-        if M is not None
-        else _with_error(checks.positive_number("max_error", max_error))
-    )
+    if M is not None:
+        return _replaced(original, box, _with_terms(checked_terms(M)), seconds)
+    if max_deviation is None:
+        return _replaced(original, box, _with_error(checks.positive_number("max_error", max_error)), seconds)
+    limit = _limit(max_deviation, original.outputs)
+    best = min(_attempts(original, box, limit, seconds), key=lambda each: (each.deviation / limit).max())
+    if not (best.deviation <= limit).all():
+        raise _missed(best, limit)
+    return best
+
+
+def _replaced(original: Network, box: Box, choose: Chooser, seconds: float) -> PolynomialModel:
     deadline = time.perf_counter() + seconds
     replacement = Replacement(original, *box, choose, seconds / 2)
-    left = _left(deadline)
-    return PolynomialModel(
-        original, replacement, replacement.deviation(np.full(original.outputs, np.inf), left, left)
-    )
+    deviation = replacement.deviation(np.full(original.outputs, np.inf), _left(deadline))
+    return PolynomialModel(original, replacement, deviation)
 
 
-@np.errstate(all="ignore")
-def _within(
-    original: Network, lower: Floats, upper: Floats, limit: Floats, seconds: float
-) -> PolynomialModel:
+def _attempts(original: Network, box: Box, limit: Floats, seconds: float) -> Iterator[PolynomialModel]:
     """Samples choose the degrees. Each time that the proof misses the limit, they are chosen with more caution."""
     deadline, caution = time.perf_counter() + seconds, 1.0
-    trials = Trials(original._graph, lower, upper, limit)
+    trials = Trials(original._graph, *box, limit)
+    if (budget := Budget(trials, caution)).hopeless:
+        yield _replaced(original, box, budget, min(seconds, _SECONDS_IF_HOPELESS))
+        return
     for attempt in range(1, _ATTEMPTS + 1):
-        budget = Budget(trials, caution)
-        replacement = Replacement(original, lower, upper, budget, _left(deadline) / 3)
-        left, last = _left(deadline), attempt == _ATTEMPTS or budget.exhausted
-        deviation = replacement.deviation(limit, left, left if last else left / 4)
-        if (excess := float((deviation.proved / limit).max())) <= 1:
-            return PolynomialModel(original, replacement, deviation)
-        if last:
-            break
+        replacement = Replacement(original, *box, budget, _left(deadline) / 3)
+        last = attempt == _ATTEMPTS or budget.exhausted
+        deviation = replacement.deviation(limit, _left(deadline), np.inf if last else _left(deadline) / 4)
+        yield PolynomialModel(original, replacement, deviation)
+        if last or (deviation.proved <= limit).all():
+            return
         if (deviation.seen > FILLED * limit).any():
             trials.add(deviation.inputs)
+        excess = float((deviation.proved / limit).max())
         caution *= min(1.3 * excess * excess, _MOST_ADDED_CAUTION)
-    if (deviation.seen > limit).any():  # That ended the search before it could tighten the bound.
-        left = min(_left(deadline), seconds / 10)
-        deviation = replacement.deviation(np.full_like(limit, np.inf), left, left)
-    raise _missed(PolynomialModel(original, replacement, deviation), limit, attempt == 1 and budget.hopeless)
+        budget = Budget(trials, caution)
 
 
-def _missed(best: PolynomialModel, limit: Floats, hopeless: bool) -> TooLargeError:
-    output = int(np.argmax(best.deviation / limit))
+def _missed(best: PolynomialModel, limit: Floats) -> TooLargeError:
+    too_far = (best.attained > limit).any()
+    output = int(np.argmax((best.attained if too_far else best.deviation) / limit))
     kinked = [layer.activation.name for layer in best.polynomials if layer.activation.shape.piecewise_linear]
     return TooLargeError(
-        f"max_deviation = {limit[output]:g} is {'out of reach' if hopeless else 'not proved'} for output {output}: "
+        f"max_deviation = {limit[output]:g} is not {'reached' if too_far else 'proved'} for output {output}: "
         f"with degrees up to {max(best.degrees, default=1)} it is seen to move by {best.attained[output]:.3g}, and "
         f"{text.rounded_up(best.deviation[output], 3)} is proved; allow that much, "
-        f"{'' if hopeless else 'raise the timeout, '}or narrow the box"
+        f"{'' if too_far else 'raise the timeout, '}or narrow the box"
         + (f" (at the kink of {kinked[0]}, twice the degree only halves the error)" if kinked else "")
     )
 
 
 def _with_terms(M: int) -> Chooser:
+    """A function with no transform has no expansion, so its neurons get series of the same degree."""
+
     def choose(node: Apply, domain: Interval) -> Polynomials:
         if node.activation.transform is not None:
             return Polynomials.shared(expand(node.activation, M, _radius(domain)))
@@ -117,6 +122,8 @@ def _with_terms(M: int) -> Chooser:
 
 
 def _with_error(max_error: float) -> Chooser:
+    """Where no shared expansion will do, a domain for each neuron may."""
+
     def choose(node: Apply, domain: Interval) -> Polynomials:
         if node.activation.transform is not None:
             with contextlib.suppress(TooLargeError):

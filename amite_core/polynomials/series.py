@@ -11,7 +11,7 @@ from ..checks import Floats
 from ..expansions.activations import Activation
 from ..expansions.expansion import Expansion
 
-MAX_DEGREE = 2047
+MAX_DEGREE = 1023
 # In one layer. Proving their errors takes some seconds and some hundred megabytes at this size.
 MAX_COEFFICIENTS = 1 << 18
 _NODES_PER_TERM = 8
