@@ -78,17 +78,25 @@ def errors_of(layer, t):
     return values - layer.activation(layer.center + layer.radius * t)
 
 
+def greatest_error_checked_against(polygon, layer):
+    shares = np.linspace(0, 1, 23)[:, None, None]
+    errors = errors_of(layer, polygon.knots[:-1, None] + shares * np.diff(polygon.knots)[:, None])
+    strayed = np.abs(errors - polygon.heights[:-1] - shares * np.diff(polygon.heights, axis=0))
+    assert (strayed <= np.repeat(polygon.strays, STEPS, axis=0)).all()
+    return np.abs(errors).max()
+
+
 @pytest.mark.parametrize("degree", [1, 6, 47])
 @pytest.mark.parametrize("name", ["tanh", "relu", "elu", "gelu", "softsign", "sin", "log"])
 def test_the_error_stays_near_its_polygon(name, degree):
-    layer = layer_of(name, degree)
-    polygon = error_polygon(layer)
-    shares = np.linspace(0, 1, 23)[:, None, None]
-    t = polygon.knots[:-1, None] + shares * np.diff(polygon.knots)[:, None] + 0 * layer.center
-    errors = errors_of(layer, t)
-    strayed = np.abs(errors - polygon.heights[:-1] - shares * np.diff(polygon.heights, axis=0))
-    assert (strayed <= np.repeat(polygon.strays, STEPS, axis=0)).all()
-    assert np.abs(errors).max() <= polygon.magnitude <= 1.25 * np.abs(errors).max() + 1e-7
+    polygon = error_polygon(layer := layer_of(name, degree))
+    greatest = greatest_error_checked_against(polygon, layer)
+    assert greatest <= polygon.magnitude <= 1.25 * greatest + 1e-7
+
+
+def test_a_polygon_allows_for_waves_that_fall_between_its_knots():
+    layer = Polynomials(get_activation("sin"), np.zeros(1), np.array([1024.0]), np.zeros((2, 1)))
+    assert greatest_error_checked_against(error_polygon(layer), layer) > 0.99
 
 
 @pytest.mark.parametrize("degree", [3, 300])

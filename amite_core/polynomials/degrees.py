@@ -86,6 +86,8 @@ class Budget:
         # A ReLU that no sample bent may bend on its proved domain, so no share is left near zero.
         share = self._expected(node, self._plan[node]) / self._total(self._plan)
         allowed = self._left * max(share, 0.02 / len(self._plan))
+        if self._weights[node] > 1:
+            allowed = min(allowed, _DOUBTED / (1 - 1 / self._weights[node]))
         planned, ladder = self._plan.pop(node), degrees_for(node.size)
         for degree in ladder[max(ladder.index(planned) - 2, 0) :]:
             fit = fit_on(node, domain, degree)

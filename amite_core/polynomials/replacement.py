@@ -72,7 +72,7 @@ def replace_activations(
 def _replaced(original: Network, box: Box, choose: Chooser, seconds: float) -> PolynomialModel:
     deadline = time.perf_counter() + seconds
     replacement = Replacement(original, *box, choose, seconds / 2)
-    deviation = replacement.deviation(np.full(original.outputs, np.inf), _left(deadline))
+    deviation = replacement.deviation(np.full(original.outputs, np.inf), max(_left(deadline), seconds / 2))
     return PolynomialModel(original, replacement, deviation)
 
 
@@ -92,8 +92,8 @@ def _attempts(original: Network, box: Box, limit: Floats, seconds: float) -> Ite
             return
         if (deviation.seen > FILLED * limit).any():
             trials.add(deviation.inputs)
-        excess = float((deviation.proved / limit).max())
-        caution *= min(1.3 * excess * excess, _MOST_ADDED_CAUTION)
+        # A near miss needs a little more. A wide one shows a proof that cannot see errors cancel.
+        caution *= float(np.minimum(1.2 * (deviation.proved / limit).max() ** 3, _MOST_ADDED_CAUTION))
         budget = Budget(trials, caution)
 
 
