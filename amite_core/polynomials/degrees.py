@@ -83,20 +83,24 @@ class Budget:
         self.hopeless, self.exhausted = self._total(self._plan) > 1, False
 
     def __call__(self, node: Apply, domain: Interval) -> Polynomials:
-        # A ReLU that no sample bent may bend on its proved domain, so no share is left near zero.
-        share = self._expected(node, self._plan[node]) / self._total(self._plan)
-        allowed = self._left * max(share, 0.02 / len(self._plan))
-        if self._weights[node] > 1:
-            allowed = min(allowed, _DOUBTED / (1 - 1 / self._weights[node]))
-        planned, ladder = self._plan.pop(node), degrees_for(node.size)
-        for degree in ladder[max(ladder.index(planned) - 2, 0) :]:
-            fit = fit_on(node, domain, degree)
+        ladder = degrees_for(node.size)
+        for degree in ladder[max(ladder.index(self._plan[node]) - 2, 0) :]:
+            fit, allowed = fit_on(node, domain, degree), self._allowed(node, degree)
             if (harm := self._weights[node] * self._trials.harm(node, fit)) <= allowed:
                 break
         else:
             self.exhausted |= harm > self._left
         self._left -= min(harm, allowed)
+        del self._plan[node]
         return fit.polynomials
+
+    def _allowed(self, node: Apply, degree: int) -> float:
+        share = self._expected(node, self._plan[node]) / self._total(self._plan)
+        # A wider domain does more harm than was planned for, which should not raise the highest degree. Nor is any
+        # share left near zero: a ReLU that no sample bent may bend there.
+        least = 0.5 if degree >= max(self._plan.values()) else 0.02 / len(self._plan)
+        doubt = 1 - 1 / self._weights[node]
+        return min(self._left * max(share, least), _DOUBTED / doubt if doubt else np.inf)
 
     def _expected(self, node: Apply, degree: int) -> float:
         """Never zero or infinite, so that shares are defined."""

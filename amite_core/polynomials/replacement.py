@@ -24,7 +24,7 @@ from .proof import Chooser, Replacement, described
 from .series import Polynomials, degrees_for
 
 _ATTEMPTS = 7
-_MOST_ADDED_CAUTION = 16
+_MOST_ADDED_CAUTION = 12
 _SECONDS_IF_HOPELESS = 2.0
 
 Box = tuple[Floats, Floats]
