@@ -11,6 +11,8 @@ from device_reference import adversarial, after, assert_contains, covers, networ
 from onnx import TensorProto, helper
 
 import amite_core as amite
+from amite_core.bounding.difference import Difference
+from amite_core.bounding.walks.points import at_points
 from amite_core.networks.formats.float_types import FLOAT32
 
 CONTROLLER = Path(__file__).parents[1] / "examples" / "controller.onnx"
@@ -80,6 +82,20 @@ def test_a_verdict_that_the_order_decides_is_undecided():
     for limit, verdict in ((1.001, "holds"), (1 + 2.0**-24, "undecided"), (0.999, "violated")):
         assert amite.bound_range(device, x, x, within=(None, limit)).verdict == verdict
     assert amite.verify(device, f"y0 >= {1 + 2.0**-24}", x, x).verdict == "undecided"
+
+
+def test_a_violation_is_certain_once_the_errors_of_deep_layers_cancel():
+    net, x = network([4, *[24] * 8, 1], "tanh"), np.full(4, 0.3)
+    device = net.with_arithmetic("float32")
+    limit = net(x).item() - float(device._enclose(x)[0].rad()) / 10
+    assert amite.verify(device, f"y0 <= {limit}", x, x).verdict == "violated"
+
+
+def test_a_box_allows_for_the_worst_errors_at_each_of_its_points():
+    net = network([2, 8, 8, 8, 1], gain=2.0)
+    device = net.with_arithmetic("float32")
+    worst = at_points(Difference(net, device)._graph, samples(net, -1, 1, 500)).upper.max()
+    assert worst <= amite.bound_difference(net, device, -1, 1, stop=after(1500)).upper < 2 * worst
 
 
 def run_operator(operator, x):

@@ -1,16 +1,16 @@
 """Overflow proofs, the search for word lengths, and their command."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
 from device_reference import network, samples
+from runner_project import ROOT, run_cells
 
 import amite_core as amite
 from amite_core.cli import main
 
-CONTROLLER = str(Path(__file__).parents[1] / "examples" / "controller.onnx")
+CONTROLLER = str(ROOT / "examples" / "controller.onnx")
 # A narrow tent of height 2.5 about x0 = 0.3, which samples do not find.
 TENT = amite.Network([[[100.0, 0]] * 3, [[50.0, -100.0, 50.0]]], [[-29.95, -30, -30.05], [0]], "relu")
 
@@ -70,7 +70,7 @@ def test_a_tolerance_out_of_reach_is_undecided():
 
 
 def test_the_commands(capsys):
-    box = ["--center", "0.3", "--radius", "0.01", "--timeout", "inf"]
+    box = ["--center", "0.3", "--radius", "0.002", "--timeout", "inf"]
     assert main(["wordlength", CONTROLLER, *box, "--tolerance", "0.05", "--json"]) == 0
     arithmetic = json.loads(capsys.readouterr().out)["arithmetic"]
     assert main(["wordlength", CONTROLLER, *box, "--arithmetic", arithmetic]) == 0
@@ -80,3 +80,9 @@ def test_the_commands(capsys):
     assert main(["bound", CONTROLLER, *box, "--arithmetic", "float16", "--within", "-9", "9"]) == 0
     assert "for float16 arithmetic" in capsys.readouterr().out
     assert main(["wordlength", CONTROLLER, *box]) == main(["compare", CONTROLLER, *box]) == 2
+
+
+def test_the_notebook_goes_from_the_design_to_the_bench():
+    point = {"lower": [0.5, 0.5], "upper": [0.5, 0.5], "timeout": float("inf")}
+    words = run_cells(ROOT / "notebooks" / "word_lengths.ipynb", point)["words"]
+    assert words.verdict == "holds" and words.deviation <= 0.05

@@ -34,9 +34,10 @@ _QUICK_SAMPLES = 128
 _PROBED_WEIGHTS = 50_000
 _PROBED_BITS = 14
 _SPARE_BITS = 8
-# No single proof may take more than this share of the time, or this long if the time is not limited.
+# A proof is given this share of the time, and no more than this long, unless that is too short for a few boxes.
 _SHARE_OF_TIME = 0.1
 _LONGEST_PROOF = 60.0
+_FEWEST_BOXES = 2
 
 
 def find_word_lengths(
@@ -77,6 +78,7 @@ class _Search:
         self._samples = sample_points(*self._box, _SAMPLES)
         self._probes = _steepest(self._net, self._samples, tolerance)
         self._failures = 0
+        self._allowance = min(_SHARE_OF_TIME * problem.timeout, _LONGEST_PROOF)
         self._unit_errors: dict[Knob, float] = {}
 
     def run(self, rounding: str) -> WordLengths:
@@ -147,7 +149,7 @@ class _Search:
         assert isinstance(device._device, FixedDevice)
         if self._problem.progress:
             self._problem.progress(f"{self._seconds():.0f} s; trying {words}")
-        limits: dict[str, Any] = {"timeout": self._allowance(), "stop": self._problem.expired}
+        limits: dict[str, Any] = {"timeout": self._allowance, "stop": self._problem.expired}
         if (seen := seen_overflow(device._device, self._samples[:_QUICK_SAMPLES])) is not None:
             return Knob("integer", seen[0].layer)
         # Running every input may beat any bound on rounding, but shows nothing about overflow.
@@ -155,6 +157,8 @@ class _Search:
         if not few and 1 < (floor := self._floor(device)) < np.inf:
             return floor
         bound = bound_difference(self._net, device, *self._box, tolerance=self._tolerance, **limits)
+        if bound.status == "timeout" and bound.boxes < _FEWEST_BOXES:
+            self._allowance *= 2
         error = self._relative(bound.lower, bound.upper)
         if few or not np.isfinite(error):
             overflow = check_overflow(device, *self._box, **limits)
@@ -181,9 +185,6 @@ class _Search:
 
     def _seconds(self) -> float:
         return time.perf_counter() - self._problem.start
-
-    def _allowance(self) -> float:
-        return min(_SHARE_OF_TIME * self._problem.timeout, _LONGEST_PROOF)
 
     def _failure(self, reason: str) -> WordLengths:
         return WordLengths("undecided", self._seconds(), notes=(reason,))
