@@ -6,7 +6,6 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..arithmetic import monomials
 from ..arithmetic.backend import CPU
 from ..arithmetic.intervals import TINY, Interval
 from ..bounding.models.basis import get_basis
@@ -20,7 +19,6 @@ from .monitor import Failure, Failures, at_instant, failures, over_step
 from .series import Series
 from .system import System
 
-_HIGHEST_DEGREE, _MOST_MONOMIALS = 3, 35
 _SYMBOLS_PER_STATE = 12
 _MOST_SYMBOLS = 2048
 _NUMBERS_PER_BATCH = 1 << 21
@@ -38,10 +36,9 @@ class Loop:
         self.sampler = Forward(Graph(start, system.actuators.applied_to(concatenate([start, outputs]))), CPU)
         self.plant, self.series = Forward(system.graph(system.dynamics), CPU), Series(system)
         self.varying = np.flatnonzero([low < high for low, high in system.initial])
-        degree = _HIGHEST_DEGREE if len(self.varying) else 1
-        while degree > 1 and monomials.count(len(self.varying), degree) > _MOST_MONOMIALS:
-            degree -= 1
-        self.basis = get_basis(len(self.varying), degree, CPU)
+        count = len(self.varying)
+        # With more variables, splitting gains more than a higher degree does for the same time.
+        self.basis = get_basis(count, 3 if 0 < count <= 3 else 2 if 0 < count <= 8 else 1, CPU)
         self.symbols = _SYMBOLS_PER_STATE * len(system.states) + len(system.parameters)
         self.control_symbols = 3 * (len(system.variables) - len(system.dynamics))
         rows = self.basis.size + self.symbols + min(self.sampler.symbol_count, _MOST_SYMBOLS)
