@@ -54,7 +54,7 @@ class Step:
     def end(self) -> TaylorModel:
         return self.reached + self.reached.constant(self.rest)
 
-    def during(self, start: Fraction, end: Fraction, boxes: list[int]) -> TaylorModel:
+    def during(self, start: Fraction, end: Fraction, boxes: np.ndarray) -> TaylorModel:
         """By Horner's rule, with the time as one more symbol."""
         size = self.last.lower.shape[1]
         blocks = [

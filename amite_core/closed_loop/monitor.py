@@ -1,16 +1,21 @@
 """Checking a requirement on enclosures: at one instant, and at every time of a step."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
+from ..arithmetic.backend import CPU
+from ..arithmetic.intervals import Interval
 from ..bounding.models.taylor_model import TaylorModel
-from ..bounding.walks.forward import Record
+from ..bounding.walks.forward import OutOfTime, Record
 from .flow import Step
 from .requirement import Requirement
 
-_MOST_HALVINGS = 8
+_MOST_HALVINGS = 10
+# Time is halved only while it adds this share to a margin's width. After that the box is better split.
+_WORTH_HALVING = 0.15
 
 
 @dataclass(frozen=True)
@@ -37,43 +42,52 @@ def failures(rows: np.ndarray, failure: Failure, record: Record | None = None) -
     return found
 
 
-def at_instant(requirement: Requirement, time: Fraction, vector: TaylorModel) -> Failures:
-    margins = requirement.forward.models(vector, 0, record=(record := Record())).bounds
-    proved, violated = requirement.least(margins.lower) > 0, requirement.least(margins.upper) < 0
-    unproved = failures(~proved, Failure("unproved", time, requirement.text), record)
-    return unproved | failures(violated, Failure("violated", time, requirement.text))
+def at_instant(requirement: Requirement, time: Fraction, vector: TaylorModel) -> tuple[Failures, Interval]:
+    """The failures, and the margins."""
+    margins = _margins(requirement, vector, record := Record())
+    unproved = failures(~(margins.lower > 0), Failure("unproved", time, requirement.text), record)
+    return unproved | failures(margins.upper < 0, Failure("violated", time, requirement.text)), margins
 
 
-def over_step(requirement: Requirement, time: Fraction, step: Step, rows: np.ndarray) -> Failures:
+def over_step(
+    requirement: Requirement, time: Fraction, step: Step, rows: np.ndarray, expired: Callable[[], bool]
+) -> Failures:
     """For the rows marked true, of a step that starts at this time. Sampling instants are left to ``at_instant``."""
     first, last = max(requirement.start, time), min(requirement.end, time + Fraction(step.length))
     if first > last or (first == last and first.denominator == 1):
         return {}
     found: Failures = {}
 
-    def look(instant: Fraction, rows: list[int]) -> None:
-        if rows:
-            failed = at_instant(requirement, instant, step.during(instant - time, instant - time, rows))
-            found.update((rows[index], failure) for index, failure in failed.items())
+    def look(instant: Fraction, rows: np.ndarray) -> Interval:
+        failed, margins = at_instant(requirement, instant, step.during(instant - time, instant - time, rows))
+        found.update((int(rows[index]), failure) for index, failure in failed.items())
+        return margins
 
-    def cover(start: Fraction, end: Fraction, rows: list[int], halvings: int) -> None:
-        if rows := [row for row in rows if row not in found]:
-            margins = requirement.forward.models(step.during(start - time, end - time, rows), 0).bounds
-            rows = np.compress(~(requirement.least(margins.lower) > 0), rows).tolist()
-            # What fails at an instant is not worth halving, and only an instant can show a violation.
-            look(middle := (start + end) / 2, rows)
-            if halvings:
-                cover(start, middle, rows, halvings - 1)
-                cover(middle, end, rows, halvings - 1)
-            else:
-                found.update(
-                    (row, found.get(row, Failure("unproved", middle, requirement.text))) for row in rows
-                )
+    def cover(start: Fraction, end: Fraction, rows: np.ndarray, halvings: int) -> None:
+        if not len(rows := rows[~np.isin(rows, list(found))]):
+            return
+        if expired():
+            raise OutOfTime
+        span = _margins(requirement, step.during(start - time, end - time, rows))
+        if not (doubtful := ~(span.lower > 0)).any():
+            return
+        # What fails at an instant is not worth halving, and only an instant can show a violation.
+        rows, span, middle = rows[doubtful], span[doubtful], (start + end) / 2
+        instant = look(middle, rows)
+        spent = span.upper - span.lower <= (1 + _WORTH_HALVING) * (instant.upper - instant.lower)
+        for row in rows[spent | (halvings == 0)].tolist():
+            found.setdefault(row, Failure("unproved", middle, requirement.text))
+        cover(start, middle, rows, halvings - 1)
+        cover(middle, end, rows, halvings - 1)
 
-    quickly = requirement.least(requirement.forward.intervals(step.hull).lower) > 0
-    doubtful = np.flatnonzero(rows & ~quickly).tolist()
+    rows = np.flatnonzero(rows & ~(requirement.least(requirement.forward.intervals(step.hull).lower) > 0))
+    cover(first, last, rows, _MOST_HALVINGS)
     for instant in {requirement.start, requirement.end} & {first, last}:
-        if instant.denominator > 1:
-            look(instant, [row for row in doubtful if row not in found])
-    cover(first, last, doubtful, _MOST_HALVINGS)
+        if instant.denominator > 1 and (unproved := [row for row in found if found[row].cause != "violated"]):
+            look(instant, np.array(unproved))
     return found
+
+
+def _margins(requirement: Requirement, vector: TaylorModel, record: Record | None = None) -> Interval:
+    each = requirement.forward.models(vector, 0, record=record).bounds
+    return Interval(CPU.xp, requirement.least(each.lower), requirement.least(each.upper))

@@ -89,7 +89,7 @@ class Sweep:
             self._add_influence(vector)
             for each in system.requirements:
                 if each.start <= time <= each.end:
-                    self._fail(at_instant(each, time, vector))
+                    self._fail(at_instant(each, time, vector)[0])
             self._all_checked = time >= self._last_required
             if period == system.steps:
                 return
@@ -117,7 +117,7 @@ class Sweep:
             hull.lower[self._alive], hull.upper[self._alive] = swept.lower, swept.upper
             wanted = step.valid & (self._until != "end" or not self.failures)
             for each in system.requirements:
-                self._fail(over_step(each, time, step, wanted))
+                self._fail(over_step(each, time, step, wanted, self._loop.expired))
             time += Fraction(step.length)
             self._all_checked = time > self._last_required
             vector = self._survivors(step.end(), time)
