@@ -138,6 +138,11 @@ def test_two_devices_on_different_grids(other):
     assert bound.converged == ("RND" not in other)
 
 
+def test_a_saturating_device_stays_within_its_type():
+    device = network([4, 8, 1], gain=4.0).with_arithmetic("ap_fixed<16,3,AP_RND,AP_SAT>")
+    assert amite.verify(device, f"y0 >= -4 and y0 <= {4 - 2.0**-13}", -1e6, 1e6).verdict == "holds"
+
+
 def test_a_requirement_on_inputs_sees_the_whole_cell():
     device = amite.Network([[[1.0]]]).with_arithmetic("ap_fixed<6,3>")
     assert amite.verify(device, "x0 - y0 <= 0.126", 0, 1).verdict == "holds"

@@ -70,11 +70,11 @@ def test_a_tolerance_out_of_reach_is_undecided():
 
 
 def test_the_commands(capsys):
-    box = ["--center", "0.3", "--radius", "0.002", "--timeout", "inf"]
-    assert main(["wordlength", CONTROLLER, *box, "--tolerance", "0.05", "--json"]) == 0
+    box = ["--center", "0.3", "--radius", "0.02", "--timeout", "inf"]
+    assert main(["wordlength", CONTROLLER, *box, "--tolerance", "1e-4", "--json"]) == 0
     arithmetic = json.loads(capsys.readouterr().out)["arithmetic"]
     assert main(["wordlength", CONTROLLER, *box, "--arithmetic", arithmetic]) == 0
-    assert main(["compare", CONTROLLER, *box, "--arithmetic", arithmetic, "--tolerance", "0.05"]) == 0
+    assert main(["compare", CONTROLLER, *box, "--arithmetic", arithmetic, "--tolerance", "1e-4"]) == 0
     assert main(["compare", CONTROLLER, *box, "--arithmetic", "ap_fixed<8,4>", "--tolerance", "0.01"]) == 1
     assert main(["wordlength", CONTROLLER, *box, "--arithmetic", "ap_fixed<8,0>"]) == 1
     assert main(["bound", CONTROLLER, *box, "--arithmetic", "float16", "--within", "-9", "9"]) == 0
@@ -83,6 +83,6 @@ def test_the_commands(capsys):
 
 
 def test_the_notebook_goes_from_the_design_to_the_bench():
-    point = {"lower": [0.5, 0.5], "upper": [0.5, 0.5], "timeout": float("inf")}
-    words = run_cells(ROOT / "notebooks" / "word_lengths.ipynb", point)["words"]
-    assert words.verdict == "holds" and words.deviation <= 0.05
+    small = {"lower": [0.5, 0.5], "upper": [0.52, 0.52], "tolerance": 1e-4, "timeout": float("inf")}
+    words = run_cells(ROOT / "notebooks" / "word_lengths.ipynb", small)["words"]
+    assert words.verdict == "holds" and words.deviation <= 1e-4

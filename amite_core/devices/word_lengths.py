@@ -22,7 +22,7 @@ from ..checks import Floats
 from ..errors import InputError
 from ..networks.evaluation import linearised
 from ..networks.formats.fixed import FixedDevice
-from ..networks.formats.fixed_types import ROUNDINGS, mode_name
+from ..networks.formats.fixed_types import MAX_WIDTH, ROUNDINGS, mode_name
 from ..networks.loading import as_network
 from ..networks.network import Network
 from .overflow import check_overflow, sample_points, seen_overflow
@@ -88,7 +88,9 @@ class _Search:
         if (least := self._floor(self._device(roomy))) > 0.5 and roomy.tables:
             widest, roomy = (each.turned(each.knobs("range"), 1) for each in (widest, roomy))
             least = self._floor(self._device(roomy))
-        if not least < 1:
+        if not np.isfinite(least):
+            return self._failure(f"Even words of {MAX_WIDTH} bits may overflow; narrow the box.")
+        if least >= 1:
             return self._failure(
                 f"Even the widest words and tables leave {least:.3g} times the tolerance; raise it, or narrow the box."
             )

@@ -15,6 +15,7 @@ from ..expansions.activations import Activation, get_activation
 from .evaluation import in_balls, in_floats
 from .formats.device import Device
 from .formats.notation import QUANTISED, device_of, quantised_device
+from .formats.rounding import held_within
 from .graph import Affine, Apply, Graph
 from .layers import Layer, graph_of, is_chain, layers_of
 from .lowering.merging import merged
@@ -131,7 +132,8 @@ class Network:
         return design._on(device_of(design._operators, arithmetic, options, mixed=design._mixed))
 
     def _on(self, device: Device) -> "Network":
-        network = Network._from_graph(device.graph, [*self._notes, *device.notes], self._audit)
+        graph = device.graph if device.limits is None else held_within(device.graph, *device.limits)
+        network = Network._from_graph(graph, [*self._notes, *device.notes], self._audit)
         network._device, network._design, network.arithmetic = device, self, device.name
         return network
 
@@ -145,6 +147,8 @@ class Network:
     @cached_property
     def _operators(self) -> Graph:
         """The same function, with a node for each step that a device would round."""
+        if self._device:
+            return self._device.graph
         return self._graph if self._written is None else merged(self._written, keep_roundings=True)
 
     @property

@@ -14,6 +14,8 @@ class Device(ABC):
     name: str
     design: Graph
     graph: Graph
+    # What a last, saturating step holds every output within.
+    limits: tuple[float, float] | None = None
     notes: tuple[str, ...] = ()
 
     @abstractmethod

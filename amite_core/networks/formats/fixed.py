@@ -10,7 +10,7 @@ from ... import checks
 from ...checks import Floats
 from ...errors import InputError
 from .. import matrices
-from ..graph import Affine, Graph
+from ..graph import Affine, Apply, Graph
 from .device import Device
 from .fixed_emulator import FixedEmulator
 from .fixed_errors import FixedErrors, Guarded
@@ -34,6 +34,9 @@ class FixedDevice(Device):
         self.layers = list(layers) * (count // len(layers))
         self.numbers = numbers
         self.graph = FixedErrors(input, self.layers, numbers).put_in(design)
+        last = self.layers[numbers[design.output]]
+        if (kind := last.activation if isinstance(design.output, Apply) else last.result).saturates:
+            self.limits = kind.ends if isinstance(design.output, Apply) or is_layer(design.output) else None
         self.notes = tuple(self._cautions())
 
     @cached_property

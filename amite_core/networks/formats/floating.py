@@ -18,6 +18,9 @@ class FloatDevice(Device):
     def __init__(self, design: Graph, name: str, errors: FloatErrors) -> None:
         self.design, self.name, self._errors = design, name, errors
         self.graph, self._multiples = errors.put_in(design)
+        if isinstance(last := design.output, Apply) and isinstance(last.activation, Quantiser):
+            low, high = last.activation.run(np.array([-np.inf, np.inf], dtype=np.float32)).tolist()
+            self.limits = low, high
         self._terms = {
             node: [self._stored(Terms.of(weight), node) for weight in node.weights]
             for node in design.nodes

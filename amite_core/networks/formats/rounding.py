@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ...checks import Floats
 from ...expansions.activations import Activation, Shape, relu
-from ..graph import Affine, Apply, Node, affine, apply
+from ..graph import Affine, Apply, Graph, Node, affine, apply
 
 
 class Rounding(Affine):
@@ -65,6 +65,15 @@ def saturation(node: Node, low: Floats | float | None, high: Floats | float | No
         for sign, limit in ((-1.0, low), (1.0, high))
         if limit is not None
     ]
+
+
+def held_within(graph: Graph, low: float, high: float) -> Graph:
+    """Clipped in a form whose limits intervals can see, as they cannot those of corrections.
+
+    The width, high − low, must be a float64.
+    """
+    below = apply(relu, affine(graph.output, -1.0, high))
+    return Graph(graph.input, affine(apply(relu, affine(below, -1.0, high - low)), 1.0, low))
 
 
 def guard(node: Node, low: float, high: float, name: str, place: str) -> Correction:
