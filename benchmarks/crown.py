@@ -27,6 +27,7 @@ class CrownBounder:
         # CROWN holds a neurons × neurons matrix for each box.
         self.batch = int(np.clip(2**22 // net.widest**2, 1, 1024))
         self.undefined: list[str] = []
+        self.neurons, self.many_inputs, self.cost = 0, False, 10.0
         self.threaded = False  # torch spreads each call over the cores itself.
 
     @torch.no_grad()
@@ -35,15 +36,17 @@ class CrownBounder:
         return found.lower.numpy(), found.upper.numpy()
 
     @torch.no_grad()
-    def __call__(self, lower: np.ndarray, upper: np.ndarray, expired: Callable[[], bool]) -> BoxBounds:
+    def __call__(
+        self, lower: np.ndarray, upper: np.ndarray, expired: Callable[[], bool], signs: object = None
+    ) -> BoxBounds:
         if expired():
             raise OutOfTime
         linear = self._model.crown(HyperRectangle(torch.tensor(lower), torch.tensor(upper)))
         found, (low, high) = linear.concretize(), self.intervals(lower, upper)
 
-        def advise(outputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        def advise(weights: np.ndarray, gaps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             below, above = (
-                side[0].numpy()[np.arange(len(outputs)), outputs] for side in (linear.lower, linear.upper)
+                np.einsum("bo,boi->bi", weights, side[0].numpy()) for side in (linear.lower, linear.upper)
             )
             return self.gains(np.abs(below) + np.abs(above), upper - lower), below + above
 

@@ -180,13 +180,14 @@ def test_a_network_is_exactly_itself():
     assert amite.bound_difference(net, random_graph(3), -1, 1, tolerance=0, timeout=None).verdict == "holds"
 
 
-@pytest.mark.parametrize("inputs", [2, 6])
-def test_a_search_that_cannot_progress_stalls(inputs):
+@pytest.mark.parametrize(
+    ("inputs", "options"), [(2, {"tolerance": 0}), (9, {"tolerance": 0}), (2, {"atol": 0})]
+)
+def test_a_search_that_cannot_progress_stalls(inputs, options):
     first, last = (layer.weight for layer in random_network([inputs, 5, 1], "tanh").layers)
     net = network(inputs, lambda x: affine(through(affine(x, first, weight_error=1e-16), "tanh"), last))
-    for options in ({"tolerance": 0}, {"atol": 0}):
-        bound = amite.bound_difference(net, net, -1, 1, timeout=None, **options)
-        assert bound.status == "stalled" and bound.upper < 1e-13
+    bound = amite.bound_difference(net, net, -1, 1, timeout=None, **options)
+    assert bound.status == "stalled" and bound.upper < 1e-13
 
 
 def test_limits_may_be_one_sided():

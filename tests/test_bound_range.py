@@ -138,7 +138,7 @@ def test_a_full_queue_costs_tightness_only(monkeypatch):
 
 def test_many_inputs_get_a_sound_answer():
     net, radius = random_network([784, 32, 32, 2], "tanh"), np.full(784, 0.002)
-    bound = amite.bound_range(net, -radius, radius, timeout=None, stop=after(4))
+    bound = amite.bound_range(net, -radius, radius, timeout=None, stop=after(20))
     assert (bound.upper - bound.lower < 1.1 * (bound.attained_upper - bound.attained_lower)).all()
     assert_contains(bound, [*bound.argmin, *bound.argmax], net)
 

@@ -47,7 +47,6 @@ def test_typed_requirements(text, verdict):
 CONJUNCTIONS = ["y0 >= 0.5 or abs(y1) <= 0.51", "x0 + x1 >= 1.5 implies y0 >= 1.49"]
 
 
-@pytest.mark.xfail(reason="boxes are split for a row's curvature, and not along its slopes")
 @pytest.mark.parametrize("text", CONJUNCTIONS)
 def test_rows_that_are_impossible_only_together(text):
     assert verify(DIAMOND, text, -1, 1, timeout=1).verdict == "holds"

@@ -13,8 +13,9 @@ from ..arithmetic.intervals import require_gradual_underflow
 from ..checks import Floats
 from ..errors import TooLargeError
 from ..networks.network import Network
-from .search.bisection import Bounder, Search
+from .search.bisection import Search
 from .search.enumeration import enumerated
+from .search.examination import Bounder
 from .search.goals import Limits, Tightness
 from .search.sides import Sides
 from .search.witnesses import Witnesses

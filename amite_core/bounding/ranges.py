@@ -11,7 +11,8 @@ from ..errors import ContradictionError
 from ..networks.network import Network
 from .problem import Problem
 from .result import RangeBound
-from .search.bisection import Bounder, Search
+from .search.bisection import Search
+from .search.examination import Bounder
 from .search.goals import Limits, Tightness
 from .search.sides import Sides
 

@@ -5,11 +5,12 @@ from typing import Protocol
 
 from ...arithmetic.backend import Backend
 from ...arithmetic.intervals import Interval
-from ...expansions.activations import Activation
+from ...expansions.activations import Activation, sigmoid, tanh
 from ..models.taylor_model import LocalFit, TaylorModel
 from .elementary import Elementary
 from .smooth import Smooth
 from .tabulated_activation import TabulatedActivation
+from .tanh import Tanh
 from .two_slopes import TwoSlopes
 
 
@@ -32,6 +33,10 @@ def _tightest(activation: Activation, backend: Backend) -> TwoSlopes | Smooth:
     shape = activation.shape
     if shape.piecewise_linear:
         return TwoSlopes(*shape.slopes)
+    if activation in (tanh, sigmoid):
+        return Tanh(
+            TabulatedActivation(activation, backend), *((1.0, 0.0) if activation is tanh else (0.5, 0.5))
+        )
     return Smooth(
         Elementary(activation, backend) if shape.derivative else TabulatedActivation(activation, backend)
     )

@@ -2,7 +2,8 @@
 
 from functools import cached_property
 
-from ...arithmetic.intervals import Interval, inflate
+from ...arithmetic.backend import Array
+from ...arithmetic.intervals import Interval, gamma, inflate
 from ..models.taylor_model import LocalFit, TaylorModel
 from .elementary import Elementary
 from .fit_choice import best_sampled_fit, better_of
@@ -20,6 +21,14 @@ class Smooth:
         for line in self.curve.rough_fits(model.bounds, samples.radius):
             best = better_of(model, best, line)
         return best
+
+    def offsets(self, values: Interval, slope: Array) -> Interval:
+        """Enclose φ(v) − slope·v."""
+        xp, samples = values.xp, Samples(self.curve, values)
+        heights = samples.values - slope * samples.points
+        sizes = xp.max(abs(samples.values), axis=0) + abs(slope) * samples.covered.magnitude()
+        error = inflate(samples.polygon_error() + gamma(8) * sizes)
+        return Interval(xp, xp.min(heights, axis=0) - error, xp.max(heights, axis=0) + error)
 
     def chord_slope(self, start: TaylorModel, step: TaylorModel, span: Interval) -> TaylorModel:
         """Of the chord from ``start`` to ``start + step``, both of which lie in ``span``."""

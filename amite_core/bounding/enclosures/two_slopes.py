@@ -1,7 +1,7 @@
 """Enclosing an activation that is two rays from the origin."""
 
 from ...arithmetic.backend import Array
-from ...arithmetic.intervals import TINY, Interval, gamma, inflate
+from ...arithmetic.intervals import TINY, Interval, gamma, inflate, round_down, round_up
 from ..models.taylor_model import LocalFit, TaylorModel
 from .fit_choice import better_of
 
@@ -63,6 +63,18 @@ class TwoSlopes:
         lower = xp.where(positive, right.lower, xp.where(negative, left.lower, both.lower))
         upper = xp.where(positive, right.upper, xp.where(negative, left.upper, both.upper))
         return Interval(xp, xp.maximum(lower, 0.0) if self.left <= 0 <= self.right else lower, upper)
+
+    def offsets(self, values: Interval, slope: Array) -> Interval:
+        """Enclose φ(v) − slope·v, which is extreme at an end or at the kink."""
+        xp = values.xp
+        points = xp.stack(
+            [values.lower, xp.minimum(xp.maximum(values.lower, 0.0), values.upper), values.upper]
+        )
+        heights = xp.minimum(points, 0.0) * (self.left - slope) + xp.maximum(points, 0.0) * (
+            self.right - slope
+        )
+        least, greatest = xp.min(heights, axis=0), xp.max(heights, axis=0)
+        return Interval(xp, round_down(least), round_up(greatest))
 
     def slopes(self, values: Interval) -> Interval:
         """Enclose the slope of every chord within the values."""

@@ -48,8 +48,10 @@ class Basis:
             self.backend, collect, xp.take(first, left, axis=0) * xp.take(second, right, axis=0)
         )
 
-    def has_bernstein_form(self, neurons: int) -> bool:
-        return self.order > 1 and (self.order + 1) ** self.variables * neurons <= _MOST_BERNSTEIN_COEFFICIENTS
+    def bernstein_pays(self, neurons: int) -> bool:
+        """It does on narrow vectors, while the variables are few."""
+        count = (self.order + 1) ** min(self.variables, 16) * neurons**2
+        return self.order > 1 and count <= _MOST_BERNSTEIN_COEFFICIENTS
 
     def bernstein_range(self, polynomial: Array, slack: Array) -> Interval:
         """The hull of the Bernstein coefficients, which is exact where the extremes are at corners."""

@@ -7,6 +7,7 @@ On each box, with its inputs scaled to t ∈ [−1, 1]ⁿ, each neuron's value i
 The εₛ are earlier remainders. All neurons and paths share them, so they can cancel; each neuron has its own δ.
 """
 
+import copy
 import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -112,12 +113,24 @@ class TaylorModel:
         )
 
     @_once
+    def term_by_term(self) -> tuple[Array, Array]:
+        """A middle and a radius of the values, with each term at its own extreme."""
+        _, middle, radius = self._measures
+        return middle, inflate(radius + self.slack + gamma(self.basis.size) * self.size)
+
+    @_once
     def bounds(self) -> Interval:
         """The range of each neuron on each box. Never NaN."""
-        _, middle, radius = self._measures
-        padding = self.slack + gamma(self.basis.size) * self.size
-        bounds = self.known.intersect(Interval.around(self.xp, middle, inflate(radius + padding)))
-        if self.basis.has_bernstein_form(self.remainder.shape[1] ** 2):
+        # A graph may have many narrow nodes, so they count as wider than they are.
+        return self._bounds(max(self.remainder.shape[1], 4))
+
+    def final_bounds(self) -> Interval:
+        """The same, with more effort for a few outputs."""
+        return self._bounds(self.remainder.shape[1])
+
+    def _bounds(self, width: int) -> Interval:
+        bounds = self.known.intersect(Interval.around(self.xp, *self.term_by_term))
+        if self.basis.bernstein_pays(width):
             return bounds.intersect(self.basis.bernstein_range(self.polynomial, self.slack))
         return bounds
 
@@ -143,6 +156,11 @@ class TaylorModel:
             remainder, symbols = remainder + symbols[:surplus].radius(), symbols[surplus : len(symbols)]
         known = step.interval([each.bounds if signed else each.known for each in sources], signed)
         return TaylorModel(sources[0].basis, polynomial, symbols, inflate(remainder), known)
+
+    def within(self, known: Interval) -> "TaylorModel":
+        narrowed = copy.copy(self)
+        narrowed.known = narrowed.bounds = self.bounds.intersect(known)
+        return narrowed
 
     def named(self, most: int) -> "TaylorModel":
         """The same model, with up to ``most`` of each box's largest remainders made symbols."""

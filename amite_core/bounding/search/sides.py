@@ -16,6 +16,7 @@ class Sides:
         """A ``closed`` end counts as above zero when it is exactly zero."""
         width = max(map(len, members))
         self.members = np.array([[*each, *[each[0]] * (width - len(each))] for each in members])
+        self.joint = width > 1
         self._closed = np.asarray(closed, dtype=np.intp)
 
     @classmethod
@@ -36,10 +37,20 @@ class Sides:
             ends[:, self._closed] = np.nextafter(ends[:, self._closed], np.inf)
         return ends[:, self.members].min(axis=2)
 
-    def deciding_end(self, sides: np.ndarray, lower: Floats, upper: Floats) -> np.ndarray:
+    def lowest_end(self, sides: np.ndarray, lower: Floats, upper: Floats) -> np.ndarray:
         """For one side of each box, the least of its ends."""
+        if not self.joint:
+            return self.members[sides, 0]
         rows, members = np.arange(len(sides)), self.members[sides]
         return members[rows, _ends(lower, upper)[rows[:, None], members].argmin(axis=1)]
+
+    @staticmethod
+    def weights(ends: np.ndarray, shares: Floats, outputs: int) -> Floats:
+        """Each row's sum of shares of its ends, as weights on the outputs."""
+        weights = np.zeros((len(ends), outputs))
+        for end, share in zip(ends.T, shares.T, strict=True):
+            weights[np.arange(len(ends)), end % outputs] += np.where(end >= outputs, share, -share)
+        return weights
 
 
 def _ends(lower: Floats, upper: Floats) -> Floats:

@@ -2,26 +2,33 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ...arithmetic import monomials
 from ...arithmetic.backend import CPU
-from ...arithmetic.intervals import Interval
+from ...arithmetic.intervals import Interval, gamma, round_up
 from ...checks import Floats
 from ...networks import matrices
 from ...networks.graph import Affine, Apply, Change, Graph, Node
+from ..models.affine import AffineMap
 from ..models.basis import get_basis
 from ..models.taylor_model import TaylorModel
-from .blame import blame
+from .backward import Backward, Planes, applies_to
+from .blame import gains, influence
 from .forward import Forward, Record
 
 # One box's Taylor model holds at most this many numbers, and one layer multiplies at most this many pairs.
 _MOST_COEFFICIENTS = 1 << 22
 _MOST_MULTIPLICATIONS = 2_000_000_000
+# Symbols fill a sparse layer in, and a backward walk wins back most of what they would cancel.
+_MOST_SPARSE_SYMBOL_COEFFICIENTS = 1 << 16
 # Larger batches fall out of the cache, and smaller ones are mostly interpreter time.
 _BATCH_COEFFICIENTS = 1 << 21
-
+_FEW_INPUTS = 8
+_MOST_SPLIT_NEURONS = 2048
+_MOST_STUDIED_MULTIPLICATIONS = 1_000_000_000
 
 # Once glibc has freed a block this large it keeps smaller ones for reuse. Otherwise each batch's arrays go back
 # to the system and are faulted in again, which more than doubles the time. The block is never touched.
@@ -30,22 +37,29 @@ np.empty(30 << 20, dtype=np.uint8)
 
 @dataclass
 class BoxBounds:
-    """Proved ranges, (boxes, outputs), and advice that no proof depends on.
-
-    ``advise(outputs)`` takes an output for each box and gives, as (boxes, inputs), how much halving each input
-    would help, and the output's slope along each input.
-    """
+    """Proved ranges, (boxes, outputs), with what else the walk that found them can give."""
 
     lower: Floats
     upper: Floats
-    advise: Callable[[np.ndarray], tuple[Floats, Floats]]
+    # See blame.gains.
+    advise: Callable[[Floats, Floats], tuple[Floats, Floats]]
+    # The boxes whose neurons cannot have the signs asked of them.
+    empty: np.ndarray | bool = False
+    # For some boxes and an end of each (see sides.py), a linear bound.
+    planes: Callable[[np.ndarray, np.ndarray], Planes] | None = None
+    backward: Callable[[], Backward] | None = None
+
+
+def free_inputs(lower: Floats, upper: Floats) -> np.ndarray:
+    """A decimal that is no float64 lies between two neighbours, and is no variable."""
+    return np.flatnonzero(np.nextafter(np.nextafter(lower, np.inf), np.inf) < upper)
 
 
 def order_for(forward: Forward, lower: Floats, upper: Floats, fine: bool, bisect: bool = True) -> int:
     """A high order pays with few inputs, and more so where a ``fine`` bound is wanted from each box."""
-    variables = int((lower < upper).sum())
+    variables = len(free_inputs(lower, upper))
     fine = fine or not bisect
-    if variables > (16 if fine else 8):
+    if variables > (2 * _FEW_INPUTS if fine else _FEW_INPUTS):
         return 1
     if not forward.is_curved:
         # For kinks alone, more boxes are cheaper than better ones.
@@ -54,97 +68,175 @@ def order_for(forward: Forward, lower: Floats, upper: Floats, fine: bool, bisect
 
 
 class TaylorBounder:
-    """The box fixes which inputs are variables."""
+    """The box fixes which inputs are variables, and every later box must lie in it."""
 
     @np.errstate(all="ignore")
     def __init__(self, forward: Forward, lower: Floats, upper: Floats, order: int) -> None:
         self.forward, self.backend, graph = forward, forward.backend, forward.graph
-        self._body, self._end = forward, None
+        self._box, self.threaded = (lower[None], upper[None]), self.backend is CPU
+        self._body, self._end, last = forward, None, graph.output
         # The range of a last, increasing function follows exactly from its input's.
-        if (
-            isinstance(last := graph.output, Apply)
-            and last.activation.shape.increasing
-            and last not in forward.given
-        ):
+        if isinstance(last, Apply) and last not in forward.given and last.activation.shape.increasing:
             self._body, self._end = forward.up_to(last.sources[0]), last
-        heaviest = max((weight.size for node in forward.maps for weight in node.weights), default=1)
-        rows = min(_MOST_COEFFICIENTS // graph.widest, _MOST_MULTIPLICATIONS // max(heaviest, 1))
-        self._influence = _influence(graph) + 1e-300
+        weights = [weight for node in forward.maps for weight in node.weights]
+        heaviest = max([1, *(weight.size for weight in weights)])
+        self._rows = min(_MOST_COEFFICIENTS // graph.widest, _MOST_MULTIPLICATIONS // heaviest)
+        self._influence = influence(graph)
         # If the inputs are too many, the least influential stay plain intervals.
-        free = np.flatnonzero(lower < upper)
+        free = free_inputs(lower, upper)
         ranked = free[np.argsort(-(self._influence * (0.5 * upper - 0.5 * lower))[free], kind="stable")]
-        self.variables = np.sort(ranked[: max(1, rows // 2)]) if len(free) else np.zeros(1, dtype=int)
-        while order > 1 and monomials.count(len(self.variables), order) > rows // 2:
-            order -= 1
-        self.basis = get_basis(len(self.variables), order, self.backend)
+        self.variables = np.sort(ranked[: max(1, self._rows // 2)]) if len(free) else np.zeros(1, dtype=int)
         self._is_variable = self.backend.array(
             (self.variables[:, None] == np.arange(len(lower))).astype(np.float64)
         )
-        self._most_symbols = max(1, rows - self.basis.size)
-        held = 16 if forward.folded else self.basis.size + 20 + min(self._most_symbols, forward.symbol_count)
-        self.threaded = self.backend is CPU
-        self.batch = int(np.clip(_BATCH_COEFFICIENTS // (held * graph.widest), 1, 1024))
+        self.many_inputs = len(free) > _FEW_INPUTS
+        self._walks_back = applies_to(forward)
+        self._sparse = self._walks_back and any(map(matrices.is_sparse, weights))
+        self._use_order(order)
+        self._neurons = _kinks(graph) if self._walks_back and self.many_inputs else {}
+        self.neurons = sum(node.size for node in self._neurons)
+        # Ranges of the functions' arguments that hold on the whole box.
+        self._known: dict[Node, Interval] = {}
         # Where the last boxes that left a function's domain did so.
         self.undefined: list[str] = []
 
-    def intervals(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-        return self._host(self.forward.intervals(self._boxes(lower, upper)).cleaned())
+    def _use_order(self, order: int) -> None:
+        graph = self.forward.graph
+        while order > 1 and monomials.count(len(self.variables), order) > self._rows // 2:
+            order -= 1
+        self.basis = get_basis(len(self.variables), order, self.backend)
+        self._most_symbols = max(1, self._rows - self.basis.size)
+        if self._sparse:
+            self._most_symbols = min(self._most_symbols, 1 + _MOST_SPARSE_SYMBOL_COEFFICIENTS // graph.widest)
+        symbols = min(self._most_symbols, self.forward.symbol_count)
+        held = 16 if self.forward.folded else self.basis.size + 20 + symbols
+        self.batch = int(np.clip(_BATCH_COEFFICIENTS // (held * graph.widest), 1, 1024))
+        self.cost = held / 6
 
-    def __call__(self, lower: Floats, upper: Floats, expired: Callable[[], bool]) -> BoxBounds:
-        backend, record = self.backend, Record()
-        inputs = TaylorModel.of_boxes(self.basis, self._boxes(lower, upper), self._is_variable)
-        model = self._body.models(inputs, self._most_symbols, expired, record)
-        bounds = model.bounds
+    def intervals(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        found = self._host(self.forward.intervals(self._device(lower, upper)).cleaned())
+        return found.lower, found.upper
+
+    def __call__(
+        self, lower: Floats, upper: Floats, expired: Callable[[], bool], signs: Floats | None = None
+    ) -> BoxBounds:
+        host = self.backend.host
+        model, record = self._walk(lower, upper, expired, signs)
+        bounds = model.final_bounds()
         if self._end is not None:
+            bounds = record.ranges[self._end] = bounds.intersect(record.ranges.get(self._end, bounds))
             record.check_domain(self._end, bounds)
             bounds = record.masked(self.forward.enclosures[self._end].image(bounds).cleaned())
         if record.undefined:
             self.undefined = [_described(node) for node in record.undefined]
 
-        def advise(outputs: np.ndarray) -> tuple[Floats, Floats]:
-            boxes = np.arange(len(outputs))
-            seed = backend.array((outputs[:, None] == np.arange(model.remainder.shape[1])).astype(np.float64))
-            terms = backend.host(model.polynomial)[:, boxes, outputs].T
-            gains, slopes = np.zeros_like(lower), np.zeros_like(lower)
-            slopes[:, self.variables] = terms[:, 1 : 1 + len(self.variables)]
+        def advise(weights: Floats, gaps: Floats) -> tuple[Floats, Floats]:
             spread = self._influence * (0.5 * upper - 0.5 * lower)
-            spread /= spread.sum(axis=1, keepdims=True)
-            # Error that came in through symbols, and curvature, which loosens a polynomial's range, count less.
-            if record.traces and not self.forward.folded:
-                owed, rest = blame(self._body, record.traces, seed)
-                gains[:, self.variables] += backend.host(owed).T
-                gains += 0.1 * np.abs(backend.host(rest))[:, None] * spread
-            if self.basis.order > 1:
-                curved = slice(1 + len(self.variables), None)
-                gains[:, self.variables] += 0.2 * np.abs(terms[:, curved]) @ self.basis.exponents[curved]
-            usable = np.isfinite(gains).all(axis=1, keepdims=True) & gains.any(axis=1, keepdims=True)
-            return np.where(usable, gains, spread), slopes
+            return gains(self._body, model, record, self.variables, spread, weights, gaps)
 
-        return BoxBounds(*self._host(bounds), advise)
+        def planes(owners: np.ndarray, ends: np.ndarray) -> Planes:
+            count = model.remainder.shape[1]
+            outputs, sign = ends % count, np.where(ends >= count, 1.0, -1.0)
+            middle, radius = (host(each)[owners, outputs] for each in model.term_by_term)
+            slopes = np.zeros((len(owners), lower.shape[1]))
+            slopes[:, self.variables] = host(model.polynomial)[1 : 1 + len(self.variables), owners, outputs].T
+            # Rounded towards zero. The variables' own unit reaches past the box, which only adds distance.
+            slopes *= (sign * (1 - gamma(4)))[:, None] / Interval(np, lower[owners], upper[owners]).mid_rad()[
+                1
+            ]
+            return Planes(round_up(sign * middle + radius), np.where(np.isfinite(slopes), slopes, 0.0))
 
-    def _boxes(self, lower: Floats, upper: Floats) -> Interval:
+        def backward() -> Backward:
+            ranges = {node: self._host(each) for node, each in record.ranges.items()}
+            return Backward(
+                self.forward.graph,
+                self._host_maps,
+                Interval(np, lower, upper),
+                ranges,
+                self._neurons,
+                expired,
+            )
+
+        ends = self._host(bounds)
+        found = BoxBounds(ends.lower, ends.upper, advise, planes=planes if self._end is None else None)
+        if self._walks_back and (self.basis.order == 1 or self.many_inputs):
+            found.backward = backward
+        for node in self._neurons:
+            ranges = self._host(record.ranges[node])
+            found.empty = found.empty | (ranges.lower > ranges.upper).any(axis=1)
+        return found
+
+    @np.errstate(all="ignore")
+    def study(self, expired: Callable[[], bool]) -> None:
+        """Find what helps on every later box: tighter ranges of the neurons, and whether second order pays."""
+        graph = self.forward.graph
+        if self.forward.is_curved and self.basis.order == 1 and not self.forward.given:
+            first = self._walk(*self._box, expired)[0]
+            self._use_order(2)
+            second = self._walk(*self._box, expired)[0]
+            widths = [float(each.xp.sum(each.bounds.upper - each.bounds.lower)) for each in (first, second)]
+            self._use_order(2 if widths[1] < 0.7 * widths[0] else 1)
+        functions = [node for node in graph.nodes if isinstance(node, Apply)]
+        for node in functions[1:] if self._walks_back and self.basis.order == 1 else ():
+            part = Graph(graph.input, node.sources[0])
+            ranges = {
+                each: self._host(found) for each, found in self._walk(*self._box, expired)[1].ranges.items()
+            }
+            if node in ranges:
+                backward = Backward(part, self._host_maps, Interval(np, *self._box), ranges, {}, expired)
+                self._known[node] = _tightened(backward, ranges[node], node.activation.shape.piecewise_linear)
+
+    def _walk(
+        self, lower: Floats, upper: Floats, expired: Callable[[], bool], signs: Floats | None = None
+    ) -> tuple[TaylorModel, Record]:
+        given = dict(self._known)
+        for node, columns in self._neurons.items() if signs is not None else ():
+            cut = Interval(
+                np,
+                np.where(signs[:, columns] > 0, 0.0, -np.inf),
+                np.where(signs[:, columns] < 0, 0.0, np.inf),
+            )
+            given[node] = cut.intersect(given.get(node, cut))
+        record = Record({node: self._device(each.lower, each.upper) for node, each in given.items()})
+        inputs = TaylorModel.of_boxes(self.basis, self._device(lower, upper), self._is_variable)
+        return self._body.models(inputs, self._most_symbols, expired, record), record
+
+    @cached_property
+    def _host_maps(self) -> dict[Affine, AffineMap]:
+        maps = self.forward.maps
+        return maps if self.backend is CPU else {node: AffineMap(node, CPU) for node in maps}
+
+    def _device(self, lower: Floats, upper: Floats) -> Interval:
         return Interval(self.backend.xp, self.backend.array(lower), self.backend.array(upper))
 
-    def _host(self, values: Interval) -> tuple[Floats, Floats]:
-        return self.backend.host(values.lower), self.backend.host(values.upper)
+    def _host(self, values: Interval) -> Interval:
+        return Interval(CPU.xp, self.backend.host(values.lower), self.backend.host(values.upper))
 
 
-def _influence(graph: Graph) -> Floats:
-    """How strongly each input drives the first neurons."""
-    nonlinear = [
-        source for node in graph.nodes[1:] if not isinstance(node, Affine) for source in node.sources
-    ]
-    linear: set[Node] = {graph.input}
+def _kinks(graph: Graph) -> dict[Node, slice]:
+    """The neurons that may be split, with their columns. Splitting a smooth one has not been seen to pay."""
+    columns, end = {}, 0
     for node in graph.nodes:
-        if isinstance(node, Affine) and linear.issuperset(node.sources):
-            linear.add(node)
-    drive = {node: np.ones((1, node.size)) for node in linear.intersection(nonlinear or [graph.output])}
-    for node in reversed(graph.nodes):
-        if isinstance(node, Affine) and node in drive:
-            for source, weight in zip(node.sources, node.weights, strict=True):
-                drive[source] = drive.get(source, 0.0) + matrices.times(abs(weight).T, drive[node])
-    found = drive.get(graph.input, np.ones((1, graph.input.size)))[0]
-    return found + 1e-6 * found.max()
+        if isinstance(node, Apply) and node.activation.shape.piecewise_linear:
+            columns[node], end = slice(end, end + node.size), end + node.size
+    return columns if end <= _MOST_SPLIT_NEURONS else {}
+
+
+def _tightened(backward: Backward, known: Interval, kinked: bool) -> Interval:
+    """The range of the graph's outputs on one box, for as many of those that matter as is affordable."""
+    size = known.lower.shape[1]
+    wanted = np.flatnonzero(~known.avoids_zero()[0]) if kinked else np.arange(size)
+    cost = backward.graph.weight_count + 200 * sum(node.size for node in backward.graph.nodes)
+    wanted = wanted[np.argsort((known.lower - known.upper)[0, wanted])][
+        : _MOST_STUDIED_MULTIPLICATIONS // (2 * cost)
+    ]
+    seeds = np.zeros((2, len(wanted), size))
+    seeds[:, np.arange(len(wanted)), wanted] = [[-1], [1]]
+    seeds = seeds.reshape(-1, size)
+    tops = backward.planes(np.zeros(len(seeds), dtype=int), seeds, 8).tops
+    found = Interval.entire(np, known.lower)
+    found.lower[0, wanted], found.upper[0, wanted] = -tops[: len(wanted)], tops[len(wanted) :]
+    return known.intersect(found)
 
 
 def _described(node: Apply | Change) -> str:

@@ -38,6 +38,8 @@ class Trace:
 class Record:
     """What a walk met on its way."""
 
+    # The range of each function's argument. One that is given beforehand restricts the box to where it holds.
+    ranges: dict[Node, Interval] = field(default_factory=dict)
     traces: dict[Node, Trace] = field(default_factory=dict)
     # For each function whose domain is limited, the boxes that may leave it.
     undefined: dict[Apply | Change, Array] = field(default_factory=dict)
@@ -173,6 +175,9 @@ class Forward:
         return replace(model, remainder=remainder, known=seen.masked(model.known), size_bound=None)
 
     def _applied(self, node: Apply | Change, source: TaylorModel, seen: Record) -> tuple[TaylorModel, Trace]:
+        if node in seen.ranges:
+            source = source.within(seen.ranges[node])
+        seen.ranges[node] = source.bounds
         seen.check_domain(node, source.bounds)
         if _is_zero(node):
             zero = source.xp.zeros_like(source.remainder)
