@@ -30,14 +30,14 @@ def to_powers(coefficients: Sequence[arb], radius: float) -> list[arb]:
 
 
 def _product(matrix: Callable[[int], arb_mat], vector: Sequence[arb]) -> list[arb]:
-    padded = [*vector, *[0] * (-len(vector) % _BLOCK)]
+    padded = [*vector, *[arb(0)] * (-len(vector) % _BLOCK)]
     return (arb_mat([padded]) * matrix(len(padded))).entries()[: len(vector)]
 
 
 @lru_cache(maxsize=16)
 def _powers_in_chebyshev(size: int) -> arb_mat:
     """Row k holds (2t)ᵏ/2, with its constant term doubled."""
-    rows = [[0] * size for _ in range(size)]
+    rows: list[list[Any]] = [[0] * size for _ in range(size)]
     for k, row in enumerate(rows):
         row[k % 2 : k + 1 : 2] = (fmpz_poly([1, 1]) ** k).coeffs()[(k + 1) // 2 :]
     return arb_mat(fmpz_mat(rows))

@@ -15,6 +15,7 @@ from .search.bisection import Search
 from .search.examination import Bounder
 from .search.goals import Limits, Tightness
 from .search.sides import Sides
+from .walks.points import certain_outputs
 
 BALL_BITS = 256
 
@@ -81,7 +82,7 @@ def _trusted_peaks(network: Network, search: Search, tightness: Tightness) -> Fl
 
 def _ball(network: Network, point: Floats, side: int) -> arb:
     with precision(BALL_BITS):
-        value = network._enclose(point)[side % network.outputs]
+        value = certain_outputs(network, point)[side % network.outputs]
         return value if side >= network.outputs else -value
 
 

@@ -151,7 +151,8 @@ class Search:
         """Remove the boxes to split next. Those that no longer matter, or do not fit, leave for good."""
         queue = self._queue
         excess = self._excess(queue.ceilings).max(axis=1)
-        leaving = ~queue.gains.any(axis=1) | (queue.ceilings <= self.goal.enough(self.witnesses)).all(axis=1)
+        settled = (queue.ceilings <= self.goal.enough(self.witnesses)).all(axis=1)
+        leaving = np.asarray(settled | ~queue.gains.any(axis=1))
         if len(queue) > self._capacity:
             leaving[np.argpartition(-excess, self._capacity // 2)[self._capacity // 2 :]] = True
         self._settled = np.maximum(self._settled, queue.ceilings[leaving].max(axis=0, initial=-np.inf))

@@ -70,7 +70,7 @@ class Backward:
     ) -> Planes:
         """A row for each of ``owners``, which are boxes, with that row of the weights ``seeds``, ``signs`` and ``tuning``."""
         graph, box = self.graph, self.boxes[owners]
-        lines = {
+        lines: dict[Node, Lines] = {
             node: _lines(node, self.ranges[node][owners]) for node in graph.nodes if isinstance(node, Apply)
         }
         split = {
@@ -89,27 +89,28 @@ class Backward:
                 return [term.transposed(weight) for term in self.maps[node].terms]
             return [lines[node].pull(weight)]
 
+        def pulled() -> Floats:
+            return np.asarray(graph.walk_back(seeds, pull))
+
         def push(rate: float, node: Node, *sources: Floats) -> Floats:
             if isinstance(node, Affine):
                 return self.maps[node].linear(sources) + node.bias
             return lines[node].push(sources[0], rate)
 
-        slopes = graph.walk_back(seeds, pull)
+        slopes = pulled()
         for rate in np.geomspace(1, 0.3 / steps, steps).tolist():
             if self.expired():
                 raise OutOfTime
             graph.walk(np.where(slopes > 0, box.upper, box.lower), partial(push, rate))
-            slopes = graph.walk_back(seeds, pull)
-        assert slopes is not None
+            slopes = pulled()
         offsets = {
             node: tightest_enclosure(node.activation, CPU).offsets(line.values, line.slope)
             for node, line in lines.items()
         }
         planes = Planes(self._tops(owners, slopes, weights, lines, offsets), slopes)
         if split:
-            planes.slack = sum(
-                _dot(np.abs(weights[node]), each.upper - each.lower) for node, each in offsets.items()
-            )
+            gaps = [_dot(np.abs(weights[node]), each.upper - each.lower) for node, each in offsets.items()]
+            planes.slack = np.sum(gaps, axis=0)
             planes.blamed = np.hstack([line.blamed() for line in split.values()])
             planes.tuning = np.hstack(
                 [getattr(line, name) for name in ("choice", "multiplier") for line in split.values()]
@@ -121,19 +122,19 @@ class Backward:
         owners: np.ndarray,
         slopes: Floats,
         weights: dict[Node, Floats],
-        lines: dict[Apply, Lines],
-        offsets: dict[Apply, Interval],
+        lines: dict[Node, Lines],
+        offsets: dict[Node, Interval],
     ) -> Floats:
         """The proof. ``sizes`` adds up the size of every product that went into the weights or goes into the sum."""
         box, (magnitudes, errors) = self.boxes[owners], self._magnitudes()
         tops = np.maximum(slopes * box.lower, slopes * box.upper).sum(axis=1)
-        sizes, own_errors = _dot(np.abs(slopes), box.magnitude()), 0.0
+        sizes, own_errors = _dot(np.abs(slopes), box.magnitude()), np.zeros(len(owners))
         for node, weight in weights.items():
             size = np.abs(weight)
             if isinstance(node, Affine):
                 tops += weight @ node.bias
                 sizes += _dot(size, magnitudes[node][owners])
-                own_errors = own_errors + (_dot(size, errors[node][owners]) if node in errors else 0.0)
+                own_errors += _dot(size, errors[node][owners]) if node in errors else 0.0
             elif isinstance(node, Apply):
                 line, offset = lines[node], offsets[node]
                 tops += np.maximum(weight * offset.lower, weight * offset.upper).sum(axis=1)
@@ -147,7 +148,7 @@ class Backward:
         # No sum above, or in the walk, has more terms than this; each product meets two such sums at most.
         rounding = 2 * gamma(16 + sum(node.size + len(node.sources) for node in self.graph.nodes))
         # A weight that underflows is off by far less than TINY, but what it multiplies may be huge.
-        underflow = 2.0**-1000 * sum(each.sum(axis=1) for each in magnitudes.values())[owners]
+        underflow = 2.0**-1000 * np.sum([each.sum(axis=1) for each in magnitudes.values()], axis=0)[owners]
         return round_up(tops + inflate(rounding * sizes + own_errors + underflow))
 
     def _magnitudes(self) -> tuple[dict[Node, Floats], dict[Node, Floats]]:

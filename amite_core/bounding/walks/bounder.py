@@ -190,12 +190,9 @@ class TaylorBounder:
         self, lower: Floats, upper: Floats, expired: Callable[[], bool], signs: Floats | None = None
     ) -> tuple[TaylorModel, Record]:
         given = dict(self._known)
-        for node, columns in self._neurons.items() if signs is not None else ():
-            cut = Interval(
-                np,
-                np.where(signs[:, columns] > 0, 0.0, -np.inf),
-                np.where(signs[:, columns] < 0, 0.0, np.inf),
-            )
+        for node, columns in self._neurons.items():
+            own = np.zeros((1, node.size)) if signs is None else signs[:, columns]
+            cut = Interval(np, np.where(own > 0, 0.0, -np.inf), np.where(own < 0, 0.0, np.inf))
             given[node] = cut.intersect(given.get(node, cut))
         record = Record({node: self._device(each.lower, each.upper) for node, each in given.items()})
         inputs = TaylorModel.of_boxes(self.basis, self._device(lower, upper), self._is_variable)
@@ -215,7 +212,8 @@ class TaylorBounder:
 
 def _kinks(graph: Graph) -> dict[Node, slice]:
     """The neurons that may be split, with their columns. Splitting a smooth one has not been seen to pay."""
-    columns, end = {}, 0
+    columns: dict[Node, slice] = {}
+    end = 0
     for node in graph.nodes:
         if isinstance(node, Apply) and node.activation.shape.piecewise_linear:
             columns[node], end = slice(end, end + node.size), end + node.size
