@@ -101,11 +101,13 @@ class Backward:
         for rate in np.geomspace(1, 0.3 / steps, steps).tolist():
             if self.expired():
                 raise OutOfTime
-            graph.walk(np.where(slopes > 0, box.upper, box.lower), partial(push, rate))
+            peak: Floats = np.where(slopes > 0, box.upper, box.lower)
+            graph.walk(peak, partial(push, rate))
             slopes = pulled()
-        offsets = {
+        offsets: dict[Node, Interval] = {
             node: tightest_enclosure(node.activation, CPU).offsets(line.values, line.slope)
             for node, line in lines.items()
+            if isinstance(node, Apply)
         }
         planes = Planes(self._tops(owners, slopes, weights, lines, offsets), slopes)
         if split:
