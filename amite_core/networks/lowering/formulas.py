@@ -57,7 +57,8 @@ class Formula:
         return _if_simple([*self.terms, *other.terms], self, other)
 
     def times(self, other: "Formula") -> "Formula | None":
-        if self.gates and other.gates:
+        # A product with no terms would forget where the other factor is undefined.
+        if (self.gates and other.gates) or not (self.terms and other.terms):
             return None
         terms = [((m + n, f or g), a * b) for (m, f), a in self.terms for (n, g), b in other.terms]
         return _if_simple(terms, self, other)

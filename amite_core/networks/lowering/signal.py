@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ...errors import InputError, TooLargeError, UnsupportedError
 from .. import matrices
-from ..graph import MAX_WEIGHTS, Affine, Node
+from ..graph import MAX_WEIGHTS, Affine, Node, concatenate, select
 from ..matrices import Matrix
 from .constants import Constant, check_size
 from .formulas import Formula, V
@@ -32,20 +32,15 @@ class Wiring(Affine):
 
 
 def picked(source: Node, elements: Index) -> Node:
-    if np.array_equal(elements, np.arange(source.size)):
-        return source
-    rows = np.arange(len(elements))
-    weight = matrices.from_entries(1.0, rows, elements, (len(rows), source.size))
-    return Wiring((source,), (weight,), np.zeros(len(rows)))
+    return (
+        source
+        if np.array_equal(elements, np.arange(source.size))
+        else Wiring(**vars(select(source, elements)))
+    )
 
 
 def stacked(parts: Sequence[Node]) -> Node:
-    size, start, weights = sum(part.size for part in parts), 0, []
-    for part in parts:
-        columns = np.arange(part.size)
-        weights.append(matrices.from_entries(1.0, start + columns, columns, (size, part.size)))
-        start += part.size
-    return Wiring(tuple(parts), tuple(weights), np.zeros(size)) if len(parts) > 1 else parts[0]
+    return Wiring(**vars(concatenate(parts))) if len(parts) > 1 else parts[0]
 
 
 @dataclass(frozen=True, eq=False)

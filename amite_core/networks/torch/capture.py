@@ -5,10 +5,14 @@ Export runs forward on tensors that hold no numbers, so nothing can branch on th
 
 import contextlib
 import io
+import math
+import pickle
+import random
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import torch
 from torch import fx, nn
 from torch.export import Dim, ExportedProgram
@@ -19,12 +23,16 @@ from torch.utils._pytree import tree_leaves, tree_map_only
 from ...errors import InputError, UnsupportedError
 from .subject import Subject, summary
 
-LEAVES_TORCH = "the data leaves torch, as in a branch on its value; forward must apply the same operations to every input"
-STATE = "it changes the module's stored tensors; a module with state is not supported, so pass the state as an argument"
-# These turn a tensor into plain Python or NumPy values.
+LEAVES_TORCH = (
+    "the data or a random number leaves torch, as in a branch on its value; "
+    "forward must apply the same operations to every input"
+)
+STATE = "it keeps state from one call to the next, which is not supported; pass the state as an argument"
+# These turn a tensor into plain Python or NumPy values, or into the shape of their result.
 _PEEKS = frozenset(
     {"__array__", "__bool__", "__float__", "__format__", "__index__", "__int__"}
     | {"allclose", "equal", "is_nonzero", "item", "numpy"}
+    | {"argwhere", "nonzero", "unique", "unique_consecutive"}
 )
 _CONSTRUCTORS = frozenset({"as_tensor", "asarray", "new_tensor", "tensor"})
 
@@ -61,6 +69,27 @@ def capture(subject: Subject, arguments: tuple[torch.Tensor, ...], *, free_batch
     if rehearsal.seen and not _same(program(*arguments)[len(names) :], rehearsal.seen):
         raise UnsupportedError("the module's function changes between calls; make it fixed")
     return Capture(program, names, rehearsal.names, free)
+
+
+def check_repeatable(subject: Subject, arguments: tuple[torch.Tensor, ...]) -> None:
+    """Export takes for constants whatever forward keeps in plain attributes, or draws outside torch."""
+    generators = _generator_states(subject.module)
+    first = [each.clone() for each in subject(*arguments).values()]
+    if generators != _generator_states(subject.module):
+        raise UnsupportedError(
+            "forward draws random numbers from Python or NumPy; read the policy without them"
+        )
+    for extreme in (math.inf, -math.inf, math.nan):
+        with contextlib.suppress(Exception):
+            subject(*(torch.full_like(each, extreme) for each in arguments))
+        if not _same(first, list(subject(*arguments).values())):
+            raise UnsupportedError(f"forward's result depends on earlier inputs: {STATE}")
+
+
+def _generator_states(module: nn.Module) -> bytes:
+    kinds = np.random.Generator | np.random.RandomState | random.Random
+    own = [each for part in module.modules() for each in vars(part).values() if isinstance(each, kinds)]
+    return pickle.dumps((random.getstate(), np.random.get_state(), own))
 
 
 def _export(
@@ -135,8 +164,12 @@ class _Peeks(TorchFunctionMode):
             return args[0].detach()
         if name == "tolist":  # Export's tensors do this number by number, and both runs must ask alike.
             return self._listed(args[0])
-        if name in _PEEKS:
+        if name in _PEEKS or (name == "where" and len(args) + len(kwargs) == 1):
             return self._peek(func, *args, **kwargs)
+        if name == "__getitem__":
+            index = args[1] if isinstance(args[1], tuple) else (args[1],)
+            if any(map(_is_mask, index)):
+                args = (args[0], tuple(each for part in index for each in self._positions(part)))
         if name in _CONSTRUCTORS:  # torch.tensor([a[0], a[1]]) copies numbers out too.
             args = [
                 tree_map_only(torch.Tensor, lambda each: self._peek(torch.Tensor.item, each), argument)
@@ -146,6 +179,9 @@ class _Peeks(TorchFunctionMode):
             ]
         return func(*args, **kwargs)
 
+    def _positions(self, index: Any) -> tuple[Any, ...]:
+        return self._peek(torch.nonzero, index, as_tuple=True) if _is_mask(index) else (index,)
+
     def _listed(self, tensor: torch.Tensor) -> Any:
         return list(map(self._listed, tensor)) if tensor.ndim else self._peek(torch.Tensor.item, tensor)
 
@@ -154,12 +190,26 @@ class _Peeks(TorchFunctionMode):
         self.seen += asked
         self.names += [func.__name__.strip("_")] * len(asked)
         if self._replayed is None:
-            self.answers.append((func.__name__, func(*args, **kwargs)))
-            return self.answers[-1][1]
+            answer = func(*args, **kwargs)
+            self.answers.append((func.__name__, _copied(answer)))
+            return answer
         question, answer = next(self._replayed, (None, None))
         if question != func.__name__:
             raise UnsupportedError(LEAVES_TORCH)
-        return answer
+        return _copied(answer)
+
+
+def _is_mask(index: Any) -> bool:
+    return torch.is_tensor(index) and index.dtype == torch.bool and index.ndim > 0
+
+
+def _copied(answer: Any) -> Any:
+    """forward may change an answer in place."""
+    return (
+        np.copy(answer)
+        if isinstance(answer, np.ndarray)
+        else tree_map_only(torch.Tensor, torch.clone, answer)
+    )
 
 
 class _Wrapper(nn.Module):

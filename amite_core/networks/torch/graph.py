@@ -5,6 +5,7 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import torch
 from torch import fx
 from torch.utils._pytree import tree_leaves, tree_map_only
@@ -16,9 +17,18 @@ from ..lowering.elementwise import Comparison, Value, naming
 from ..lowering.reading import Inputs, Reading, Unread
 from ..lowering.signal import Signal
 from .capture import LEAVES_TORCH, STATE, Capture, writes_in_place
-from .operators import CHOICES, FACTORIES, MOVES, NUMBERS_AS_TENSORS, OPERATORS, SCATTERS
+from .operators import (
+    CHOICES,
+    FACTORIES,
+    LIKES,
+    MOVES,
+    MOVES_AMONG_ZEROS,
+    NUMBERS_AS_TENSORS,
+    OPERATORS,
+    SCATTERS,
+)
 
-_WIDE_FLOATS = {torch.float32: "float32", torch.float64: "float64"}
+_WIDE_FLOATS = (torch.float32, torch.float64)
 _CONDITIONS = {"where": 0, "masked_fill": 1}
 _UNINITIALISED = frozenset({"empty", "empty_like", "empty_strided", "new_empty"})
 
@@ -29,13 +39,15 @@ def read_capture(capture: Capture, batch: int, dtype: torch.dtype, labels: dict[
     arguments = [node for node in nodes if node.op == "placeholder"]
     inputs = Inputs([tuple(node.meta["val"].shape) for node in arguments], batch)
     values: dict[fx.Node, Any] = dict(zip(arguments, inputs.signals, strict=True))
+    # The tensors that may differ from call to call.
     data, stored = set(arguments), functools.cache(_constant)
     for node in nodes:
         if node.op == "get_attr":
             values[node] = stored(operator.attrgetter(node.target)(capture.program))
         elif node.op == "call_function":
             name = _name(node)
-            if name not in FACTORIES | _UNINITIALISED and data.intersection(node.all_input_nodes):
+            inherits = name not in LIKES | _UNINITIALISED and data.intersection(node.all_input_nodes)
+            if inherits or _is_random(node):
                 data.add(node)
             place = f"{name.strip('_')} in {_place(node, labels)}"
             with naming(place):
@@ -57,6 +69,10 @@ def _name(node: fx.Node) -> str:
     if target is operator.getitem:
         return "getitem"
     return target.overloadpacket.__name__ if getattr(target, "namespace", "") == "aten" else str(target)
+
+
+def _is_random(node: fx.Node) -> bool:
+    return torch.Tag.nondeterministic_seeded in getattr(node.target, "tags", ())
 
 
 def _place(node: fx.Node, labels: dict[str, str]) -> str:
@@ -82,7 +98,6 @@ def _check_followable(node: fx.Node, data: set[fx.Node]) -> None:
 
 def _evaluate(node: fx.Node, values: dict[fx.Node, Any], dtype: torch.dtype) -> Any:
     name, result = _name(node), tree_leaves(node.meta.get("val"))[0]
-    target: Any = node.target
     if name == "getitem":
         results, at = values[node.all_input_nodes[0]], node.args[1]
         if isinstance(results, list | Unread):
@@ -90,11 +105,11 @@ def _evaluate(node: fx.Node, values: dict[fx.Node, Any], dtype: torch.dtype) -> 
         if at:
             raise UnsupportedError("only the first result of this operator is supported; indices jump")
         return results
-    if torch.Tag.nondeterministic_seeded in target.tags:
+    if _is_random(node):
         raise UnsupportedError("it is random, as dropout in training is; only fixed functions are supported")
     if name in _UNINITIALISED:
         raise UnsupportedError("uninitialised memory is used as numbers; start from zeros")
-    if name in FACTORIES:
+    if name in LIKES:
         return _run(node, lambda each: torch.zeros(each.meta["val"].shape, dtype=each.meta["val"].dtype))
     # A copy takes only its shape from the tensor that it overwrites.
     sources = node.all_input_nodes[-1:] if name == "copy" else node.all_input_nodes
@@ -108,7 +123,7 @@ def _evaluate(node: fx.Node, values: dict[fx.Node, Any], dtype: torch.dtype) -> 
         return None  # An assertion, or a constant's number that the capture already holds.
     if result.is_complex():
         raise UnsupportedError("complex numbers are not supported")
-    if not result.is_floating_point() and all(
+    if (name in FACTORIES or not result.is_floating_point()) and all(
         isinstance(values[each], Constant) for each in node.all_input_nodes
     ):
         return _run(node, lambda each: _tensor(values[each], each))
@@ -116,6 +131,9 @@ def _evaluate(node: fx.Node, values: dict[fx.Node, Any], dtype: torch.dtype) -> 
         return tensors.expand(_converted(values[sources[0]], sources[0], result.dtype, dtype), result.shape)
     if name in MOVES | SCATTERS:
         return _moved(node, values)
+    if name in MOVES_AMONG_ZEROS:
+        origins = _run(node, lambda each: torch.tensor(tensors.places(values[each]) + 1)).values - 1
+        return tensors.overwritten(Constant(np.zeros(origins.shape)), origins, values[sources[0]])
     if name in CHOICES:
         raise UnsupportedError(
             "a choice among scores jumps, so it has no useful range; give the module that returns the scores"
@@ -145,7 +163,7 @@ def _moved(node: fx.Node, values: dict[fx.Node, Any]) -> Any:
     name, first = _name(node), node.all_input_nodes[0]
     if name == "t":
         return tensors.transpose(values[first]) if len(values[first].shape) == 2 else values[first]
-    plain = first.meta["val"].is_contiguous() and not first.meta["val"].storage_offset()
+    plain = first.meta["val"].is_contiguous() and not getattr(first.target, "is_view", False)
     if torch.dtype in map(type, node.args) or (name == "as_strided" and not plain):
         raise UnsupportedError("reinterpreted memory is not supported")
     if name == "index_put" and any(node.args[3:]):

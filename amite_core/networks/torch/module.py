@@ -14,7 +14,7 @@ from ..lowering.functions import TRAINING
 from ..lowering.reading import FORWARD_IS_NOT_PREDICT, Outputs, Reading, precision_note
 from ..lowering.signal import BatchMixingError
 from .audit import Audit
-from .capture import capture
+from .capture import capture, check_repeatable
 from .graph import read_capture
 from .subject import Shape, Shapes, Subject, label, undisturbed
 
@@ -47,6 +47,8 @@ def read_module(
     audit = Audit(subject, shapes, batch, reading)
     for probe in _probes(reading):
         audit(probe[None])
+    with undisturbed():
+        check_repeatable(subject, subject.zeros(shapes, batch))
     formats = [
         name for dtype, name in _NARROW_TYPES.items() if any(each.dtype == dtype for each in subject.stored)
     ]

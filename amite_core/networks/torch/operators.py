@@ -1,8 +1,7 @@
 """torch's primitive (ATen) operators, which all modules, functions and tensor methods come down to."""
 
-import functools
 from collections.abc import Callable, Sequence
-from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,48 +13,20 @@ from ..lowering.constants import Constant
 from ..lowering.elementwise import Comparison, Value, add, apply, divide, multiply, negative, subtract, times
 from ..lowering.tensors import Axes
 
-# Their results are constants of the model, taken as they come out.
-FACTORIES = frozenset(
-    {"arange", "eye", "full", "full_like", "linspace", "new_full", "new_ones", "new_zeros"}
-    | {"ones", "ones_like", "scalar_tensor", "zeros", "zeros_like"}
-)
+# fmt: off
+# Their results are constants of the model, taken as they come out. The second kind uses only its operand's shape.
+FACTORIES = frozenset({"arange", "eye", "full", "linspace", "ones", "scalar_tensor", "zeros"})
+LIKES = frozenset({"full_like", "new_full", "new_ones", "new_zeros", "ones_like", "zero", "zeros_like"})
 # They copy elements of their first operand and compute nothing.
-MOVES = frozenset(
-    {
-        "_unsafe_view",
-        "alias",
-        "as_strided",
-        "clone",
-        "detach",
-        "diagonal",
-        "expand",
-        "flip",
-        "gather",
-        "index",
-    }
-    | {
-        "index_select",
-        "lift_fresh",
-        "lift_fresh_copy",
-        "permute",
-        "repeat",
-        "roll",
-        "select",
-        "slice",
-        "split",
-    }
-    | {
-        "split_with_sizes",
-        "squeeze",
-        "t",
-        "transpose",
-        "unbind",
-        "unfold",
-        "unsafe_split",
-        "unsqueeze",
-        "view",
-    }
-)
+MOVES = frozenset({
+    "_unsafe_view", "alias", "as_strided", "clone", "detach", "diagonal", "expand", "flip", "gather", "index",
+    "index_select", "lift_fresh", "lift_fresh_copy", "permute", "repeat", "roll", "select", "slice", "split",
+    "split_with_sizes", "squeeze", "t", "transpose", "unbind", "unfold", "unsafe_split", "unsqueeze", "view",
+    *(f"{kind}_pad{rank}d" for kind in ("reflection", "replication") for rank in (1, 2, 3)),
+})
+# fmt: on
+# They do the same, and put zeros in the other places.
+MOVES_AMONG_ZEROS = frozenset({"diag_embed", "tril", "triu"})
 # They copy their first operand, with part of it replaced.
 SCATTERS = frozenset({"diagonal_scatter", "index_put", "select_scatter", "slice_scatter"})
 CHOICES = frozenset({"argmax", "argmin", "sort", "topk"})
@@ -65,10 +36,6 @@ NUMBERS_AS_TENSORS = {
     **dict.fromkeys(("mul", "pow", "rsub", "sub"), 2),
     **dict.fromkeys(("clamp", "hardtanh", "lerp", "masked_fill", "where"), 3),
 }
-
-
-def _function(activation: activations.Activation) -> Callable[[Value], Value]:
-    return lambda x: apply(activation, x)
 
 
 def _divide(a: Value, b: Value, *, rounding_mode: str | None = None) -> Value:
@@ -172,9 +139,9 @@ def _max_pool(
     return windows.max_pool(x, _window(rank, kernel, strides or kernel, padding, dilations, ceil=ceil))
 
 
-def _pad(mode: str, x: Value, widths: Sequence[int], fill: float = 0) -> Value:
+def _pad(x: Value, widths: Sequence[int], fill: float = 0) -> Value:
     pairs = list(zip(widths[::2], widths[1::2], strict=True))[::-1]
-    return tensors.pad(x, [(0, 0)] * (len(x.shape) - len(pairs)) + pairs, mode, Constant.of(fill))
+    return tensors.pad(x, [(0, 0)] * (len(x.shape) - len(pairs)) + pairs, "constant", Constant.of(fill))
 
 
 def _weight_norm(direction: Value, size: Value, dim: int = 0) -> Value:
@@ -182,32 +149,16 @@ def _weight_norm(direction: Value, size: Value, dim: int = 0) -> Value:
     return multiply(direction, divide(size, functions.norm(direction, 2, others, keep=True)))
 
 
-_largest = _reduction(functools.partial(tensors.folded, functions.maximum))
-_smallest = _reduction(functools.partial(tensors.folded, functions.minimum))
+_FUNCTIONS = ("abs", "cos", "erf", "exp", "log", "sin", "sqrt")
+_ACTIVATIONS = ("mish", "relu", "sigmoid", "silu", "tanh")
+_largest = _reduction(partial(tensors.folded, functions.maximum))
+_smallest = _reduction(partial(tensors.folded, functions.minimum))
 
 OPERATORS: dict[str, Callable[..., Any]] = {
-    **{
-        name: _function(activations.get_activation(name))
-        for name in (
-            "abs",
-            "cos",
-            "erf",
-            "exp",
-            "log",
-            "mish",
-            "relu",
-            "sigmoid",
-            "silu",
-            "sin",
-            "sqrt",
-            "tanh",
-        )
-    },
-    **{f"avg_pool{rank}d": functools.partial(_average_pool, rank) for rank in (2, 3)},
-    **{f"max_pool{rank}d_with_indices": functools.partial(_max_pool, rank) for rank in (2, 3)},
+    **{name: partial(apply, activations.get_activation(name)) for name in (*_FUNCTIONS, *_ACTIVATIONS)},
+    **{f"avg_pool{rank}d": partial(_average_pool, rank) for rank in (2, 3)},
+    **{f"max_pool{rank}d_with_indices": partial(_max_pool, rank) for rank in (2, 3)},
     **{f"_adaptive_avg_pool{rank}d": windows.adaptive_average_pool for rank in (2, 3)},
-    **{f"reflection_pad{rank}d": functools.partial(_pad, "reflect") for rank in (1, 2, 3)},
-    **{f"replication_pad{rank}d": functools.partial(_pad, "edge") for rank in (1, 2, 3)},
     **dict.fromkeys(("bmm", "dot", "mm", "mv"), tensors.matmul),
     **dict.fromkeys(("addmm", "addmv", "baddbmm"), _addmm),
     **dict.fromkeys(("ge", "gt"), Comparison),
@@ -226,7 +177,7 @@ OPERATORS: dict[str, Callable[..., Any]] = {
     "clamp": functions.clip,
     "clamp_max": functions.minimum,
     "clamp_min": functions.maximum,
-    "constant_pad_nd": functools.partial(_pad, "constant"),
+    "constant_pad_nd": _pad,
     "convolution": _convolution,
     "cosh": lambda x: functions.hyperbolic(x, 1),
     "cumsum": tensors.cumulative_sum,
@@ -237,7 +188,7 @@ OPERATORS: dict[str, Callable[..., Any]] = {
     "fill": lambda x, value: tensors.expand(value, x.shape),
     "gelu": functions.gelu,
     "glu": _glu,
-    "hardsigmoid": lambda x: functions.hard_sigmoid(x, Fraction(1, 6), 0.5),
+    "hardsigmoid": functions.hard_sigmoid,
     "hardswish": functions.hard_swish,
     "hardtanh": lambda x, low=-elementwise.ONE, high=elementwise.ONE: functions.clip(x, low, high),
     "leaky_relu": lambda x, slope=0.01: apply(decomposed.leaky(float(slope)), x),
@@ -263,9 +214,9 @@ OPERATORS: dict[str, Callable[..., Any]] = {
     "native_layer_norm": _layer_norm,
     "neg": negative,
     "pow": elementwise.power,
-    "prod": _reduction(functools.partial(tensors.folded, multiply)),
-    "reciprocal": lambda x: divide(elementwise.ONE, x),
-    "rsqrt": _function(activations.power(-0.5)),
+    "prod": _reduction(partial(tensors.folded, multiply)),
+    "reciprocal": partial(divide, elementwise.ONE),
+    "rsqrt": partial(apply, activations.power(-0.5)),
     "rsub": lambda a, b, alpha=1: subtract(b, times(a, alpha)),
     "sinh": lambda x: functions.hyperbolic(x, -1),
     "softplus": _softplus,

@@ -10,7 +10,7 @@ from ...errors import InputError, UnsupportedError
 from ..lowering.reading import FORWARD_IS_NOT_PREDICT, Reading
 from .module import read_module
 
-_SCORES = "The outputs are the actions' scores; predict returns the position of the largest."
+_SCORES = "The outputs are the actions' scores; predict chooses the largest of each choice, or a binary action above zero."
 _NORMALISED = (
     "The model was trained with VecNormalize, and these inputs are its normalised observations; "
     "for raw ones, give Network.from_stable_baselines normalizer=model.get_vec_normalize_env()."
@@ -50,6 +50,11 @@ def read_predict(model: Any, normalizer: Any = None) -> Reading:
     return replace(reading, notes=tuple(notes))
 
 
+def _inherits(instance: Any, base: type, *methods: str) -> bool:
+    """Whether these are still the library's own: a subclass may mask or shift the scores in them."""
+    return all(getattr(type(instance), name, None) is getattr(base, name) for name in methods)
+
+
 class _Predict(nn.Module):
     """``keys`` names the parts of a Dict observation, and is [None] for a Box."""
 
@@ -85,12 +90,14 @@ class _Predict(nn.Module):
 
     def _scores(self, observation: Any) -> Any:
         from stable_baselines3.common.policies import ActorCriticPolicy
-        from stable_baselines3.dqn.policies import DQNPolicy
+        from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 
         policy = self.policy
-        if isinstance(policy, DQNPolicy):
+        if _inherits(policy, DQNPolicy, "_predict") and _inherits(policy.q_net, QNetwork, "_predict"):
             return policy.q_net(observation)
-        if not isinstance(policy, ActorCriticPolicy):
+        if not _inherits(
+            policy, ActorCriticPolicy, "_predict", "get_distribution", "_get_action_dist_from_latent"
+        ):
             raise UnsupportedError(
                 f"the scores of {type(policy).__name__} are not known; give them to Network.from_torch"
             )
