@@ -1,5 +1,7 @@
 """ONNX models whose paths split and meet: that their readings are exact, and as small as they can be."""
 
+import importlib
+import pkgutil
 import warnings
 from fractions import Fraction
 
@@ -36,11 +38,18 @@ def flattened(case, data):
     return proto
 
 
-def test_onnxs_own_node_cases_are_read_rightly_or_refused():
-    with warnings.catch_warnings(action="ignore"):
-        from onnx.backend.test.case.node import collect_testcases
+def import_supported_cases(package):
+    """Importing computes the cases, and those of other operators take many seconds."""
+    wanted = {name.lower() for name in (*OPERATORS, "CastLike")}
+    for module in pkgutil.iter_modules(package.__path__):
+        if module.name.replace("_", "") in wanted:
+            importlib.import_module(f"{package.__name__}.{module.name}")
 
-        cases = collect_testcases()
+
+def test_onnxs_own_node_cases_are_read_rightly_or_refused(monkeypatch):
+    monkeypatch.setattr("onnx.backend.test.case.node.import_recursive", import_supported_cases)
+    with warnings.catch_warnings(action="ignore"):
+        cases = onnx.backend.test.case.node.collect_testcases()
     read = set()
     for case in cases:
         (given, expected), operators = case.data_sets[0], {node.op_type for node in case.model.graph.node}
@@ -236,9 +245,17 @@ def test_softmax_and_layer_norm_have_finite_bounds_on_wide_boxes():
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("vanishing", [("Mul", ".", 0.0), ("Sub", ".", ".")])
+@pytest.mark.parametrize(
+    "vanishing",
+    [
+        [("Mul", ".", 0.0)],
+        [("Sub", ".", ".")],
+        [("Sub", "x", "x"), ("Mul", ".", "0")],
+        [("Concat", ".", "x", {"axis": 1}), ("MatMul", ".", [[0.0], [1.0]]), ("Sub", ".", "x")],
+    ],
+)
 def test_a_term_that_cancels_is_still_undefined_outside_its_domain(vanishing):
-    network = load(model([("Log", "x"), vanishing, ("Add", ".", "x")], ("N", 1)))
+    network = load(model([("Log", "x"), *vanishing, ("Add", ".", "x")], ("N", 1)))
     np.testing.assert_array_equal(network([[2], [-2]]), [[2], [np.nan]])
 
 

@@ -90,3 +90,12 @@ def test_normalised_parts_of_a_dict_observation():
     network = Network.from_stable_baselines(model, normalizer=model.get_vec_normalize_env())
     assert network(x).argmax(1).tolist() == actions.tolist()
     assert "normalizer=" in Network.from_stable_baselines(model)._notes[1]
+
+
+def test_a_policy_that_changes_its_own_scores_is_refused():
+    class Masked(PPO.policy_aliases["MlpPolicy"]):
+        def _get_action_dist_from_latent(self, latent):
+            return self.action_dist.proba_distribution(self.action_net(latent) - torch.tensor([1e3, 0]))
+
+    with pytest.raises(UnsupportedError, match="scores of Masked"):
+        Network.from_stable_baselines(made(PPO, "CartPole-v1", Masked))

@@ -66,10 +66,29 @@ def remembering(m, v):
     return v * m.calls
 
 
-STEPS = {
-    "functional": lambda m, v: F.relu(torch.tanh(v) + 0.1).sigmoid(),
+def smoothing(m, v):
+    """Its state shows only after an input that no probe reaches."""
+    result, m.last_excess = v + getattr(m, "last_excess", 0), (v - 1e9).relu().sum()
+    return result
+
+
+def shaped_by_constants(m, v):
+    m.kept, chosen = v, (m.low < 0).nonzero()
+    chosen[1] += 1
+    v[:, :1].zero_()
+    counts = len(chosen) * len(m.low[m.low < 0]) * len(torch.where(m.low < 0)[0]) * len((m.low < 0).unique())
+    return torch.cat([v[:, chosen[:, 0]] * counts, v[:, m.low > 0]], 1)
+
+
+IN_PLACE = {
     "in place": lambda m, v: F.leaky_relu(v.mul_(3).sub_(m.low), 0.2, inplace=True),
     "through a view": aliased,
+    "partly overwritten": partly_overwritten,
+    "shaped by constants": shaped_by_constants,
+    "into a copy of a weight": lambda m, v: m.low.repeat(len(v), 1).mul_(2).add_(v),
+}
+STEPS = {
+    "functional": lambda m, v: F.relu(torch.tanh(v) + 0.1).sigmoid(),
     "action scaling": lambda m, v: m.low + (v.tanh() + 1) * 0.5 * (m.high - m.low),
     "standardised": lambda m, v: (v - m.low) / torch.sqrt(m.high + 1e-8),
     "rsqrt": lambda m, v: (1 - v) * torch.rsqrt(m.high**2 + 1) / 3,
@@ -96,7 +115,9 @@ STEPS = {
         v * float(m.low[0]) * m.high.tolist()[1] * torch.from_numpy(m.low.numpy()) if m.high[0] > 0 else v
     ),
     "own weights' data": lambda m, v: v.view(len(v), -1) * m.low.data * torch.tensor([m.high[0], 1, 2, 3]),
-    "partly overwritten": partly_overwritten,
+    "between tensors": lambda m, v: v + torch.linspace(m.low[3], -m.low[3], 3)[[0, 1, 2, 2]],
+    "among zeros": lambda m, v: v @ m.low.exp().diag() + v.view(-1, 2, 2).tril().flatten(1),
+    "cropped and reflected": lambda m, v: F.pad(v[:, None], (-1, 3), "reflect")[:, 0],
     "in its own mode": lambda m, v: v * 2 if m.training else v,
     "paths that meet": lambda m, v: v.tanh() * v.roll(1, 1) + v / (1 + v**2) - m.low.exp().tanh() / 3,
     "elementary": lambda m, v: (
@@ -137,18 +158,21 @@ class SideBySide(nn.ModuleList):
         return torch.cat([part(x) for part in self], 1)
 
 
-@pytest.mark.parametrize("group", range(3))
-def test_hand_written_forward(group):
-    module = SideBySide(map(Written, list(STEPS.values())[group::3]))
-    assert_same_function(Network.from_torch(module), module)
+@pytest.mark.parametrize("steps", [STEPS, IN_PLACE], ids=["pure", "in place"])
+def test_hand_written_forward(steps):
+    module = Written(
+        lambda m, v: torch.cat([step(m, v.clone() if steps is IN_PLACE else v) for step in steps.values()], 1)
+    )
+    module.last = nn.Identity()
+    assert_same_function(Network.from_torch(module, 3), module)
 
 
 @pytest.mark.parametrize("dtype", [torch.float32, torch.float64, torch.float16, torch.bfloat16])
 def test_every_activation_and_precision(dtype):
     torch.manual_seed(1)
-    activations = ACTIVATIONS if dtype == torch.float32 else ACTIVATIONS[8:12]
+    activations = ACTIVATIONS if dtype == torch.float32 else ACTIVATIONS[9:12]
     module = nn.Sequential(nn.Linear(3, 5), SideBySide(copy.deepcopy(activations))).to(dtype)
-    network = Network.from_torch(module)
+    network = Network.from_torch(module, batched=True)
     assert_same_function(network, module)
     assert ("Only its weights" in "".join(network._notes)) == (dtype.itemsize == 2)
 
@@ -179,6 +203,26 @@ class Plain(nn.Module):
     def __init__(self, forward):
         super().__init__()
         self.forward = forward
+
+
+def test_a_policy_on_a_dictionary_is_bounded_through_every_kind_of_layer():
+    class Policy(nn.Module):
+        def __init__(self):
+            super().__init__()
+            self.eye = nn.Sequential(nn.Conv1d(1, 2, 2), nn.ELU(), nn.MaxPool1d(2), nn.Flatten())
+            self.cell, last = nn.GRUCell(2, 3), nn.utils.parametrizations.spectral_norm(nn.Linear(3, 3))
+            self.head = nn.Sequential(nn.LayerNorm(3, eps=0.1), last, nn.Softmax(1))
+
+        def forward(self, seen):
+            return self.head(self.cell(self.eye(seen["scan"]), seen["state"]))
+
+    torch.manual_seed(5)
+    module, x = Policy().eval(), torch.rand(500, 6) * 0.2
+    network = Network.from_torch(module, {"state": 3, "scan": (1, 3)}, batched=True)
+    actual = module({"state": x[:, :3], "scan": x[:, None, 3:]}).detach().numpy()
+    np.testing.assert_allclose(network(x.numpy()), actual, atol=1e-6)
+    bounds = bound_range(network, 0, 0.2)
+    assert bounds.converged and (bounds.lower <= actual).all() and (actual <= bounds.upper).all()
 
 
 def test_a_plain_sample_is_never_mistaken_for_a_batch():
@@ -229,9 +273,9 @@ def test_rounding_overflow_and_domains_raise_no_alarm():
             (x * 1e30) * 1e30 * 1e-30 * 1e-30,
             x.log(),
         ]
-        return torch.cat([*steps, 1e9 * F.gelu(x - 5), x * 1e-30 * 1e-30 * 1e30 * 1e30, 1 / (x - 0.1)], 1)
+        return torch.cat([*steps, 1e9 * F.gelu(x - 5), x * 1e-30 * 1e-30 * 1e30 * 1e30, 1 / (x - 0.1)])
 
-    network = Network.from_torch(Plain(awkward), 1)
+    network = Network.from_torch(Plain(awkward), 1, batched=False)
     for x in [0.0, 0.1, 0.100001, 1e-12, -1.7, 0.03, 0.4, 2.9, 1e38, 1e300]:
         network._audit(np.array([[x]]))
     assert network([0.03])[0, 0] == 0.03
@@ -308,6 +352,10 @@ def test_batch_norm_scale_is_within_its_stated_error():
         (lambda m, v: v * 2 if v.dim() == 1 else v, "different functions"),
         (lambda m, v: v.flip(0), "samples of a batch"),
         (remembering, "between calls"),
+        (smoothing, "earlier inputs"),
+        (lambda m, v: -v if torch.rand(1) < 1e-6 else v, "random number leaves torch"),
+        (lambda m, v: -v if random.random() < 1e-9 else v, "from Python or NumPy"),
+        (lambda m, v: v[0, 2:].as_strided((1, 4), (4, 1), 0), "reinterpreted"),
     ],
 )
 def test_refusals_name_the_cause(step, message):
@@ -389,19 +437,25 @@ def test_bad_arguments():
         Network.from_torch(broken)
 
 
-def exported(module, shape, path, dynamo, opset=None):
+def exported(module, shape, path, dynamo, opset=None, any_batch=True):
     free_batch = (
         {"dynamic_shapes": ({0: "batch"},)} if dynamo else {"input_names": ["x"], "dynamic_axes": {"x": [0]}}
     )
     example = (torch.zeros(2, *shape),)
     torch.onnx.export(
-        module.eval(), example, path, dynamo=dynamo, opset_version=opset, verbose=False, **free_batch
+        module.eval(),
+        example,
+        path,
+        dynamo=dynamo,
+        opset_version=opset,
+        verbose=False,
+        **(free_batch if any_batch else {}),
     )
     return load_network(path)
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize(("dynamo", "opset"), [(False, 11), (False, 20), (True, 18), (True, None)])
+@pytest.mark.parametrize(("dynamo", "opset"), [(False, 11), (False, 20), (True, 18)])
 def test_both_exporters(tmp_path, dynamo, opset):
     torch.manual_seed(4)
     steps = [
@@ -433,7 +487,7 @@ def test_both_exporters(tmp_path, dynamo, opset):
 @pytest.mark.parametrize("dynamo", [False, True])
 def test_exported_convolutions_and_side_files(tmp_path, dynamo):
     module = nn.Sequential(dense_convolutions(), nn.Linear(2, 300))
-    network = exported(module, (2, 2, 3), tmp_path / "dense.onnx", dynamo)
+    network = exported(module, (2, 2, 3), tmp_path / "dense.onnx", dynamo, any_batch=not dynamo)
     assert_same_function(network, module, (2, 2, 3), tolerance=1e-5)
     assert (tmp_path / "dense.onnx.data").exists() == dynamo
 

@@ -1,6 +1,6 @@
 """The network that users hold: a graph, and what a result about it must say."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -95,14 +95,15 @@ class Network:
     def from_torch(
         cls,
         module: Any,
-        inputs: int | Sequence[int] | Sequence[Sequence[int]] | None = None,
+        inputs: int | Sequence[int] | Sequence[Sequence[int]] | Mapping[str, Any] | None = None,
         outputs: Outputs = None,
         *,
         batched: bool | None = None,
     ) -> "Network":
         """Read a ``torch.nn.Module``, in the mode that it is in.
 
-        ``inputs`` is a count, one sample's shape, or a shape for each argument; it is inferred where possible.
+        ``inputs`` is a count, one sample's shape, or a shape for each argument or for each key of the one
+        dictionary that forward takes; it is inferred where possible.
         ``outputs`` chooses among the returned tensors, by position or key. ``batched`` says whether forward
         takes a batch axis first, and is needed only where that changes its function.
         """

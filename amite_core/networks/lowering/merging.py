@@ -69,10 +69,11 @@ def _merged(node: Affine, shared: set[Node], apart: set[Node], start: Input, *, 
     bias, bias_error = node.bias, node.bias_error
     for source, weight in zip(node.sources, node.weights, strict=True):
         term = _Term(source, _plainest(weight), node.weight_error)
+        options = {"shared": source in shared, "may_add": may_add, "wiring": isinstance(node, Wiring)}
         if (
             isinstance(source, Affine)
             and source not in apart
-            and (through := _through(term, source, bias, shared=source in shared, may_add=may_add))
+            and (through := _through(term, source, bias, **options))
         ):
             terms, bias = terms + through[0], through[1]
             if np.any(source.bias_error):
@@ -94,7 +95,7 @@ def _merged(node: Affine, shared: set[Node], apart: set[Node], start: Input, *, 
 
 
 def _through(
-    outer: _Term, inner: Affine, bias: Floats, *, shared: bool, may_add: bool
+    outer: _Term, inner: Affine, bias: Floats, *, shared: bool, may_add: bool, wiring: bool
 ) -> tuple[list[_Term], Floats] | None:
     """The terms and the bias that replace a term on an affine node, if the two are to be merged."""
     own, counts = _count(outer.weight), [_count(weight) for weight in inner.weights]
@@ -124,7 +125,8 @@ def _through(
         )
         if product is None:
             return None
-        if _count(product) or not (own and count):  # Else only other elements were picked.
+        # Wiring may pick only other elements, but a model's own 0 · log(v) is still undefined below zero.
+        if _count(product) or not (wiring and own and count):
             terms.append(_Term(source, product, error))
     return terms, bias
 

@@ -57,6 +57,11 @@ def _window(
         )
     # SAME pads until there is one output per stride.
     needed = np.multiply(dilations, np.subtract(kernel, 1)) - np.subtract(x.shape[2:], 1) % strides
+    if ceil_mode if auto_pad == "VALID" else needed.min() < -1 or max(dilations) > 1:
+        raise UnsupportedError(
+            f"runtimes disagree on auto_pad={auto_pad} with ceil_mode, dilations or such long strides; "
+            "export the model with explicit pads"
+        )
     total = needed.clip(0) * (auto_pad != "VALID")
     before = (total + (auto_pad == "SAME_LOWER")) // 2
     return windows.Window(kernel, strides, dilations, before.tolist(), (total - before).tolist())

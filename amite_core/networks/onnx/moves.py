@@ -68,6 +68,8 @@ def _slice(
     for axis, start, end, step in zip(
         along or range(len(first)), first, last, steps or [1] * len(first), strict=True
     ):
+        if step < 0 and end >= 2**31 - 1:
+            raise UnsupportedError("runtimes disagree on a backward slice that ends at the largest integer")
         # Going backwards, ONNX clamps a start before the first element to it, where Python gives nothing.
         cuts[axis] = slice(max(start, -x.shape[axis]), end, step)
     return _moved(x, lambda values: values[tuple(cuts)])

@@ -9,7 +9,7 @@ import onnx
 from onnx import TensorProto, checker, helper, numpy_helper, shape_inference
 
 from ...errors import InputError, UnsupportedError
-from ..lowering.constants import Constant, check_size
+from ..lowering.constants import STORE_IT, Constant, check_size
 from ..lowering.elementwise import Comparison, naming
 from ..lowering.reading import Unread
 from .file import NEWEST_OPSETS, first_line, read_sparse_tensor, read_tensor
@@ -30,6 +30,8 @@ class Evaluator:
     ) -> None:
         self.model, self.folder, self.values, self.types = model, folder, values, types
         self.opsets = {_domain(entry.domain): entry.version for entry in model.opset_import}
+        # Constants that are exact here, but that the model's own format rounds.
+        self.rounded: set[str] = set()
         self.context = checker.C.CheckerContext()
         self.context.ir_version = model.ir_version
         self.context.opset_imports = self.opsets
@@ -44,6 +46,7 @@ class Evaluator:
                 with naming(label):
                     results = self._evaluate(node, operands)
                     self.types.update(dict.fromkeys(node.output, self._result_type(node)))
+                    self._follow_rounding(node, results)
         except InputError as error:
             failure = error
         except _INVALID as error:
@@ -116,6 +119,18 @@ class Evaluator:
             if isinstance(value, Comparison) and (name, at) != ("Where", 0) and name not in _SHAPE_ONLY:
                 raise UnsupportedError("a comparison is supported only as the condition of Where")
         return name
+
+    def _follow_rounding(self, node: onnx.NodeProto, results: list[Any]) -> None:
+        """An integer or a mask would turn a rounding into a jump: int(10 · 0.7) is 7 in float32, and else 6."""
+        inherited = node.op_type not in _SHAPE_ONLY and self.rounded.intersection(node.input)
+        for name, result in zip(node.output, results, strict=False):
+            if not isinstance(result, Constant):
+                continue
+            if inherited and result.is_whole:
+                raise UnsupportedError(f"it decides on a constant that is computed with rounding; {STORE_IT}")
+            own = helper.tensor_dtype_to_np_dtype(self.types[name])
+            if inherited or not (result.is_whole or (result.values.astype(own) == result.values).all()):
+                self.rounded.add(name)
 
     def _attribute(self, attribute: onnx.AttributeProto) -> Any:
         value = helper.get_attribute_value(attribute)

@@ -126,9 +126,19 @@ def _functional(exported: ExportedProgram, arguments: tuple[torch.Tensor, ...]) 
     with torch.backends.mkldnn.flags(enabled=False), torch.no_grad(), fx.traceback.preserve_node_meta():
         program = make_fx(run, _error_on_data_dependent_ops=False)(*arguments)
         if any(map(writes_in_place, program.graph.nodes)):
-            pure = torch.func.functionalize(fx.Interpreter(program).run)
-            program = make_fx(lambda *tensors: pure(*tensors), _error_on_data_dependent_ops=False)(*arguments)
+            program = make_fx(_without_writes(program), _error_on_data_dependent_ops=False)(*arguments)
     return program
+
+
+def _without_writes(program: fx.GraphModule) -> Callable[..., Any]:
+    """The stored tensors become arguments too: functionalize follows only what is computed from arguments."""
+    reads = program.graph.find_nodes(op="get_attr")
+    stored = {node.target: getattr(program, node.target) for node in reads}
+
+    def run(own: dict[str, torch.Tensor], *tensors: torch.Tensor) -> Any:
+        return fx.Interpreter(program).run(*tensors, initial_env={node: own[node.target] for node in reads})
+
+    return lambda *tensors: torch.func.functionalize(run)(stored, *tensors)
 
 
 def writes_in_place(node: fx.Node) -> bool:

@@ -35,11 +35,11 @@ def read_module(
 ) -> Reading:
     """Only a copy of the module is ever run: in its own mode, unless ``evaluating``."""
     with undisturbed():
-        subject = Subject(module, outputs)
+        subject = Subject(module, inputs, outputs)
         if evaluating:
             subject.module.eval()
         try:
-            shapes, has_batch = subject.input_shapes(inputs, batched)
+            shapes, has_batch = subject.input_shapes(batched)
             batch = 1 if has_batch else None
             reading = _Reader(subject, shapes).unambiguous(batch, also_plain=batched is None)
         except InputError as error:

@@ -159,7 +159,7 @@ OPERATORS: dict[str, Callable[..., Any]] = {
     **{f"avg_pool{rank}d": partial(_average_pool, rank) for rank in (2, 3)},
     **{f"max_pool{rank}d_with_indices": partial(_max_pool, rank) for rank in (2, 3)},
     **{f"_adaptive_avg_pool{rank}d": windows.adaptive_average_pool for rank in (2, 3)},
-    **dict.fromkeys(("bmm", "dot", "mm", "mv"), tensors.matmul),
+    **dict.fromkeys(("bmm", "dot", "mm", "mv", "vdot"), tensors.matmul),
     **dict.fromkeys(("addmm", "addmv", "baddbmm"), _addmm),
     **dict.fromkeys(("ge", "gt"), Comparison),
     **dict.fromkeys(("le", "lt"), lambda a, b: Comparison(b, a)),

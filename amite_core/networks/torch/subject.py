@@ -3,7 +3,7 @@
 import copy
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from typing import Any
 
@@ -21,15 +21,17 @@ from ..lowering.constants import check_size
 from ..lowering.reading import Outputs, chosen_outputs
 
 Shape = tuple[int, ...]
-# A count, one sample's shape, or a shape for each argument.
-Shapes = int | Sequence[int] | Sequence[Sequence[int]] | None
-_GIVE_SHAPES = "give Network.from_torch(module, inputs) a count, one sample's shape, or a list of shapes"
+# A count, one sample's shape, or a shape for each argument or for each key of a dictionary.
+Shapes = int | Sequence[int] | Sequence[Sequence[int]] | Mapping[str, int | Sequence[int]] | None
+_GIVE_SHAPES = (
+    "give Network.from_torch(module, inputs) a count, one sample's shape, or a list or dictionary of shapes"
+)
 
 
 class Subject:
     """The module as it is now, in its own mode, on the CPU."""
 
-    def __init__(self, module: nn.Module, outputs: Outputs) -> None:
+    def __init__(self, module: nn.Module, inputs: Shapes, outputs: Outputs) -> None:
         _check_readable(module)
         try:
             with _Detaching():
@@ -38,7 +40,7 @@ class Subject:
             raise UnsupportedError(
                 f"the module cannot be copied to the CPU ({summary(error)}); export it to ONNX"
             ) from error
-        self.outputs = outputs
+        self.inputs, self.outputs = inputs, outputs
         self.stored = (*self.module.parameters(), *self.module.buffers())
         self.dtype = next(
             (each.dtype for each in self.stored if each.is_floating_point()), torch.get_default_dtype()
@@ -46,7 +48,11 @@ class Subject:
 
     def __call__(self, *arguments: torch.Tensor) -> dict[str, torch.Tensor]:
         """The chosen outputs. forward gets copies, as it may change its arguments."""
-        result = self.module(*(each.clone() for each in arguments))
+        copies = [each.clone() for each in arguments]
+        if isinstance(self.inputs, Mapping):
+            result = self.module(dict(zip(self.inputs, copies, strict=True)))
+        else:
+            result = self.module(*copies)
         paths, leaves = zip(*(tree_flatten_with_path(result)[0] or [((), None)]), strict=True)
         names = [".".join(str(each).strip("[].'") for each in path) or "0" for path in paths]
         tensors = [at for at, leaf in enumerate(leaves) if torch.is_tensor(leaf)]
@@ -74,9 +80,9 @@ class Subject:
         except Exception as error:  # forward is the user's code, and may raise anything.
             return error
 
-    def input_shapes(self, inputs: Shapes, batched: bool | None) -> tuple[list[Shape], bool]:
+    def input_shapes(self, batched: bool | None) -> tuple[list[Shape], bool]:
         """One sample's shape for each argument, and whether the module takes a batch axis before it."""
-        candidates = self._plausible_shapes() if inputs is None else [_given_shapes(inputs)]
+        candidates = self._plausible_shapes() if self.inputs is None else [_given_shapes(self.inputs)]
         failures = []
         for with_batch in (True, False) if batched is None else (batched,):
             fitting: dict[int, list[Shape]] = {}
@@ -133,9 +139,12 @@ def summary(error: Exception) -> str:
 
 
 def _given_shapes(inputs: Any) -> list[Shape]:
-    sizes = inputs if isinstance(inputs, Sequence) else [inputs]
-    several = any(isinstance(each, list | tuple) for each in sizes)
-    shapes = [each if isinstance(each, list | tuple) else [each] for each in sizes] if several else [sizes]
+    if isinstance(inputs, Mapping) and inputs:
+        parts = list(inputs.values())
+    else:
+        several = isinstance(inputs, Sequence) and any(isinstance(each, Sequence) for each in inputs)
+        parts = inputs if several else [inputs]
+    shapes = [each if isinstance(each, Sequence) else [each] for each in parts]
     return [tuple(checks.whole_number("inputs", size, 1) for size in shape) for shape in shapes]
 
 
