@@ -38,6 +38,7 @@ class _NumPy:
     """NumPy, less the Python wrappers that cost as much as the arithmetic on a small layer."""
 
     reshape, take = staticmethod(np.ndarray.reshape), staticmethod(np.ndarray.take)
+    searchsorted = staticmethod(np.ndarray.searchsorted)
 
     def sum(self, values: Array, axis: int | None = None, **options: Any) -> Array:
         return np.add.reduce(values, axis, **options)
@@ -47,6 +48,9 @@ class _NumPy:
 
     def min(self, values: Array, axis: int | None = None, **options: Any) -> Array:
         return np.minimum.reduce(values, axis, **options)
+
+    def stack(self, arrays: list[Array]) -> Array:
+        return np.array(arrays)
 
     def __getattr__(self, name: str) -> Any:
         setattr(self, name, getattr(np, name))

@@ -84,18 +84,11 @@ class Interval:
 
     def cleaned(self) -> "Interval":
         """With each NaN end made infinite."""
-        xp = self.xp
-        return Interval(
-            xp,
-            xp.where(xp.isnan(self.lower), -xp.inf, self.lower),
-            xp.where(xp.isnan(self.upper), xp.inf, self.upper),
-        )
+        return Interval(self.xp, *_narrower(self.xp, self.lower, self.upper, -np.inf, np.inf))
 
     def intersect(self, other: "Interval") -> "Interval":
         """Of two enclosures of the same values. A NaN end of either is ignored."""
-        xp, mine = self.xp, self.cleaned()
-        lower = xp.where(other.lower > mine.lower, other.lower, mine.lower)
-        return Interval(xp, lower, xp.where(other.upper < mine.upper, other.upper, mine.upper))
+        return Interval(self.xp, *_narrower(self.xp, self.lower, self.upper, other.lower, other.upper)).cleaned()
 
     def unless(self, unknown: Array) -> "Interval":
         """The whole line wherever ``unknown`` is true."""
@@ -117,3 +110,13 @@ class Interval:
 
     def magnitude(self) -> Array:
         return self.xp.maximum(-self.lower, self.upper)
+
+
+def _narrower(xp: Any, lower: Array, upper: Array, floor: Array, ceiling: Array) -> tuple[Array, Array]:
+    """The greater of the lower ends and the lesser of the upper ones, passing over a NaN."""
+    if hasattr(xp, "fmax"):  # NumPy and CuPy have it, though the array API standard does not.
+        return xp.fmax(lower, floor), xp.fmin(upper, ceiling)
+    return (
+        xp.where(xp.isnan(lower) | (floor > lower), floor, lower),
+        xp.where(xp.isnan(upper) | (ceiling < upper), ceiling, upper),
+    )

@@ -1,5 +1,7 @@
 """An affine node on a device, applied to arrays whose last axis is its inputs."""
 
+import functools
+import operator
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -36,6 +38,8 @@ class Linear:
     def __call__(self, values: Array) -> Array:
         if self.diagonal:
             return values * self.rows
+        if values.ndim == 2 and not self.sparse:
+            return values @ self.rows
         xp = self.backend.xp
         flat = xp.reshape(values, (-1, values.shape[-1]))
         image = np.ascontiguousarray(matrices.times(self.matrix, flat)) if self.sparse else flat @ self.rows
@@ -52,10 +56,11 @@ class Linear:
 
 class AffineMap:
     def __init__(self, node: Affine, backend: Backend) -> None:
-        self.node, self.xp = node, backend.xp
+        self.node, self.xp, self._backend = node, backend.xp, backend
         self.terms = [Linear(weight, backend) for weight in node.weights]
         # The other terms are zero but for their doubts.
-        self.carried = [at for at, weight in enumerate(node.weights) if matrices.entries(weight).any()] or [0]
+        several = enumerate(node.weights if len(node.weights) > 1 else ())
+        self.carried = [at for at, weight in several if matrices.entries(weight).any()] or [0]
         self.doubts = [(index, Linear(doubt, backend)) for index, doubt in node.doubts]
         self.bias = backend.array(node.bias)
         # A computed output is within rounding · |weight|·|input| + γ₃·|bias| of the exact one.
@@ -63,7 +68,6 @@ class AffineMap:
         self.bias_error = backend.array(gamma(3) * np.abs(node.bias) + node.bias_error)
         # Errors far above rounding are worth scaling by the inputs' ranges, and not by their cheaper sizes.
         self.coarse = node.weight_error > 1e-12 or bool(node.doubts)
-        self._keeps_sign = backend.array(_keeps_sign(node))
 
     def linear(self, values: Sequence[Array]) -> Array:
         return _total([term(each) for term, each in zip(self.terms, values, strict=True)])
@@ -94,14 +98,15 @@ class AffineMap:
         return found
 
 
-def _keeps_sign(node: Affine) -> np.ndarray:
-    """The outputs that are at least their bias whenever their inputs are not negative."""
-    keeps = np.full(node.size, node.weight_error < 1 and not node.doubts)
-    for weight in node.weights:
-        negative = weight < 0
-        keeps &= ~negative if matrices.is_diagonal(weight) else negative.sum(axis=1) == 0
-    return keeps
+    @cached_property
+    def _keeps_sign(self) -> Array:
+        """The outputs that are at least their bias whenever their inputs are not negative."""
+        keeps = np.full(self.node.size, self.node.weight_error < 1 and not self.node.doubts)
+        for weight in self.node.weights:
+            negative = weight < 0
+            keeps &= ~negative if matrices.is_diagonal(weight) else negative.sum(axis=1) == 0
+        return self._backend.array(keeps)
 
 
 def _total(parts: Sequence[Array]) -> Array:
-    return sum(parts[1:], parts[0])
+    return functools.reduce(operator.add, parts)

@@ -179,6 +179,8 @@ class TaylorModel:
             return model.symbols.map(term), model.remainder
         # The image of a new symbol is a multiple of one row, so it needs no matrix product.
         neurons, sizes, rest = self._largest_remainders(most)
+        if sizes.shape[0] == 0:
+            return self.symbols.map(term), rest
         rows = self.xp.take(term.rows, self.xp.reshape(neurons, (-1,)), axis=0)
         fresh = self.xp.reshape(rows, (*neurons.shape, term.outputs)) * sizes[:, :, None]
         return self.symbols.map(term) + Symbols.fresh(self.basis.backend, fresh), rest
@@ -187,9 +189,8 @@ class TaylorModel:
         """Their neurons and sizes, as (count, boxes), and the other remainders."""
         xp, remainder = self.xp, self.remainder
         width = remainder.shape[1]
-        notable = remainder > _SYMBOL_THRESHOLD * xp.max(remainder, axis=1, keepdims=True)
-        notable &= remainder > 1e-10 * self.size
-        count = min(most, int(xp.max(xp.count_nonzero(notable, axis=1))))
+        worthwhile = xp.maximum(_SYMBOL_THRESHOLD * xp.max(remainder, axis=1, keepdims=True), 1e-10 * self.size)
+        count = min(most, int(xp.max(xp.sum(xp.astype(remainder > worthwhile, xp.int64), axis=1))))
         if count == 0 or (count > 0.8 * width and most >= width):
             every = self.basis.backend.array(np.arange(width if count else 0)[:, None])
             return every, remainder.T[: every.shape[0], :], xp.zeros_like(remainder) if count else remainder

@@ -23,6 +23,7 @@ _HISTORY_GROWTH = 1.1
 # Most questions end within this many boxes, before backward walks and gradients would pay.
 _PLAIN_BOXES = 128
 _STEPS, _STEPS_ON_THE_WHOLE_BOX = 7, 30
+_WORTH_AN_ASCENT = 512
 # A side whose goal is out of reach is given up once four times the boxes, and this many, gain under 5%.
 _PATIENCE = 4096
 
@@ -108,8 +109,9 @@ class Search:
         """Spend a share of what the boxes since the last time have cost on gradient steps."""
         many = self.bounder.many_inputs
         gradients = (self.boxes - self._ascended_at) * self.bounder.cost * (0.25 if many else 0.05)
-        self._ascended_at = self.boxes
-        self.witnesses.ascend(self._open_sides(), gradients, 60 if many else 16, self._expired)
+        if many or gradients >= _WORTH_AN_ASCENT:
+            self._ascended_at = self.boxes
+            self.witnesses.ascend(self._open_sides(), gradients, 60 if many else 16, self._expired)
 
     def _study_the_whole_box(self) -> None:
         """Splitting gains little with many inputs, so the box itself gets every effort first."""

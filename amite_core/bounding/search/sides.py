@@ -35,7 +35,7 @@ class Sides:
         ends = _ends(lower, upper)
         if len(self._closed):
             ends[:, self._closed] = np.nextafter(ends[:, self._closed], np.inf)
-        return ends[:, self.members].min(axis=2)
+        return ends[:, self.members].min(axis=2) if self.joint else ends[:, self.members[:, 0]]
 
     def lowest_end(self, sides: np.ndarray, lower: Floats, upper: Floats) -> np.ndarray:
         """For one side of each box, the least of its ends."""

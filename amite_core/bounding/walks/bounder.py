@@ -111,7 +111,7 @@ class TaylorBounder:
         symbols = min(self._most_symbols, self.forward.symbol_count)
         held = 16 if self.forward.folded else self.basis.size + 20 + symbols
         self.batch = int(np.clip(_BATCH_COEFFICIENTS // (held * graph.widest), 1, 1024))
-        self.cost = held / 6
+        self.cost = 1.0 if self.forward.folded else held / 6
 
     def intervals(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
         found = self._host(self.forward.intervals(self._device(lower, upper)).cleaned())

@@ -226,6 +226,9 @@ def _linear_terms(model: TaylorModel) -> Array:
 def _mixes(node: Node) -> bool:
     if not isinstance(node, Affine):
         return len(node.sources) > 1
+    first = node.weights[0]
+    if isinstance(first, np.ndarray) and first.ndim == 2 and np.count_nonzero(first[0]) > 1:
+        return True  # The usual case, without a pass over the weights.
     counts = (
         weight != 0 if matrices.is_diagonal(weight) else (weight != 0).sum(axis=1) for weight in node.weights
     )
