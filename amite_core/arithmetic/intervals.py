@@ -88,7 +88,9 @@ class Interval:
 
     def intersect(self, other: "Interval") -> "Interval":
         """Of two enclosures of the same values. A NaN end of either is ignored."""
-        return Interval(self.xp, *_narrower(self.xp, self.lower, self.upper, other.lower, other.upper)).cleaned()
+        return Interval(
+            self.xp, *_narrower(self.xp, self.lower, self.upper, other.lower, other.upper)
+        ).cleaned()
 
     def unless(self, unknown: Array) -> "Interval":
         """The whole line wherever ``unknown`` is true."""

@@ -97,7 +97,6 @@ class AffineMap:
             found = found.intersect(Interval(xp, floor, found.upper))
         return found
 
-
     @cached_property
     def _keeps_sign(self) -> Array:
         """The outputs that are at least their bias whenever their inputs are not negative."""

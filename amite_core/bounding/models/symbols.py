@@ -3,12 +3,15 @@
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ...arithmetic.backend import Array, Backend
 
 _BLOCKS = itertools.count()
+# A remainder below this share of its vector's largest is not worth a symbol.
+_THRESHOLD = 1e-3
 _NO_LABELS = np.zeros(0, dtype=np.int64)
 
 
@@ -26,7 +29,7 @@ class Symbols:
 
     @classmethod
     def fresh(cls, backend: Backend, coefficients: Array) -> "Symbols":
-        return cls(backend, (next(_BLOCKS) << 20) + np.arange(coefficients.shape[0]), coefficients)
+        return cls(backend, _new_labels(coefficients.shape[0]), coefficients)
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -61,3 +64,38 @@ class Symbols:
     def radius(self) -> Array:
         """Not yet inflated."""
         return self.backend.xp.sum(abs(self.coefficients), axis=0)
+
+
+class Names(NamedTuple):
+    """New symbols for some of a vector's remainders: their neurons and sizes, as (symbols, boxes), and the others."""
+
+    labels: np.ndarray
+    neurons: Array
+    sizes: Array
+    rest: Array
+
+
+def name_largest(backend: Backend, remainder: Array, size: Array, most: int) -> Names:
+    """Up to ``most`` on each box. A remainder that is mere rounding of ``size`` is passed over."""
+    xp, width = backend.xp, remainder.shape[1]
+    worthwhile = xp.maximum(_THRESHOLD * xp.max(remainder, axis=1, keepdims=True), 1e-10 * size)
+    count = min(most, int(xp.max(xp.sum(xp.astype(remainder > worthwhile, xp.int64), axis=1))))
+    if count == 0:
+        return Names(_NO_LABELS, None, None, remainder)
+    if count > 0.8 * width and most >= width:
+        return Names(
+            _new_labels(width),
+            backend.array(np.arange(width)[:, None]),
+            remainder.T,
+            xp.zeros_like(remainder),
+        )
+    # Strictly above the runner-up, so that a tie cannot leave a remainder both out of and in the symbols.
+    ranked = xp.argsort(-remainder, axis=1, stable=False)
+    sizes = xp.take_along_axis(remainder, ranked[:, : count + 1], axis=1)
+    cut = sizes[:, count:]
+    chosen = xp.where(sizes[:, :count] > cut, sizes[:, :count], 0.0)
+    return Names(_new_labels(count), ranked[:, :count].T, chosen.T, xp.where(remainder > cut, 0.0, remainder))
+
+
+def _new_labels(count: int) -> np.ndarray:
+    return (next(_BLOCKS) << 20) + np.arange(count)

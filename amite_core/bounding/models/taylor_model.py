@@ -19,10 +19,7 @@ from ...arithmetic.backend import Array
 from ...arithmetic.intervals import Interval, gamma, inflate
 from .affine import AffineMap, Linear
 from .basis import Basis
-from .symbols import Symbols
-
-# A remainder below this share of its layer's largest is not worth a symbol.
-_SYMBOL_THRESHOLD = 1e-3
+from .symbols import Names, Symbols, name_largest
 
 
 class _once:
@@ -164,42 +161,36 @@ class TaylorModel:
 
     def named(self, most: int) -> "TaylorModel":
         """The same model, with up to ``most`` of each box's largest remainders made symbols."""
-        xp, backend = self.xp, self.basis.backend
-        neurons, sizes, rest = self._largest_remainders(most)
-        if sizes.shape[0] == 0:
+        xp, backend, names = self.xp, self.basis.backend, self._names(most)
+        if not len(names.labels):
             return self
-        places = backend.array(np.arange(rest.shape[1]))
-        fresh = Symbols.fresh(backend, xp.where(neurons[:, :, None] == places, sizes[:, :, None], 0.0))
-        return TaylorModel(self.basis, self.polynomial, self.symbols + fresh, rest, self.bounds, self.size)
+        places = backend.array(np.arange(self.remainder.shape[1]))
+        own = xp.where(names.neurons[:, :, None] == places, names.sizes[:, :, None], 0.0)
+        symbols = self.symbols + Symbols(backend, names.labels, own)
+        return TaylorModel(self.basis, self.polynomial, symbols, names.rest, self.bounds, self.size)
 
     def _symbols_through(self, term: Linear, most: int) -> tuple[Symbols, Array]:
         """The term's image of the symbols, new ones included, and the remainders that did not become symbols."""
         if not most or term.diagonal or term.sparse:
             model = self.named(most) if most and term.sparse else self
             return model.symbols.map(term), model.remainder
+        xp, names = self.xp, self._names(most)
+        if not len(names.labels):
+            return self.symbols.map(term), self.remainder
         # The image of a new symbol is a multiple of one row, so it needs no matrix product.
-        neurons, sizes, rest = self._largest_remainders(most)
-        if sizes.shape[0] == 0:
-            return self.symbols.map(term), rest
-        rows = self.xp.take(term.rows, self.xp.reshape(neurons, (-1,)), axis=0)
-        fresh = self.xp.reshape(rows, (*neurons.shape, term.outputs)) * sizes[:, :, None]
-        return self.symbols.map(term) + Symbols.fresh(self.basis.backend, fresh), rest
+        rows = xp.take(term.rows, xp.reshape(names.neurons, (-1,)), axis=0)
+        own = xp.reshape(rows, (*names.neurons.shape, term.outputs)) * names.sizes[:, :, None]
+        return self.symbols.map(term) + Symbols(self.basis.backend, names.labels, own), names.rest
 
-    def _largest_remainders(self, most: int) -> tuple[Array, Array, Array]:
-        """Their neurons and sizes, as (count, boxes), and the other remainders."""
-        xp, remainder = self.xp, self.remainder
-        width = remainder.shape[1]
-        worthwhile = xp.maximum(_SYMBOL_THRESHOLD * xp.max(remainder, axis=1, keepdims=True), 1e-10 * self.size)
-        count = min(most, int(xp.max(xp.sum(xp.astype(remainder > worthwhile, xp.int64), axis=1))))
-        if count == 0 or (count > 0.8 * width and most >= width):
-            every = self.basis.backend.array(np.arange(width if count else 0)[:, None])
-            return every, remainder.T[: every.shape[0], :], xp.zeros_like(remainder) if count else remainder
-        # Strictly above the runner-up, so that a tie cannot leave a remainder both out of and in the symbols.
-        ranked = xp.argsort(-remainder, axis=1, stable=False)
-        sizes = xp.take_along_axis(remainder, ranked[:, : count + 1], axis=1)
-        cut = sizes[:, count:]
-        chosen = xp.where(sizes[:, :count] > cut, sizes[:, :count], 0.0)
-        return ranked[:, :count].T, chosen.T, xp.where(remainder > cut, 0.0, remainder)
+    def _names(self, most: int) -> Names:
+        """Made once, so that every path from this model gives an error the same name."""
+        if most not in self._named:
+            self._named[most] = name_largest(self.basis.backend, self.remainder, self.size, most)
+        return self._named[most]
+
+    @_once
+    def _named(self) -> dict[int, Names]:
+        return {}
 
     def truncation(self, fit: LocalFit) -> Array:
         """An estimate of what composing with this fit adds to its error, for choosing between fits."""

@@ -10,7 +10,7 @@ import numpy as np
 from ...arithmetic.backend import Array, Backend
 from ...arithmetic.intervals import Interval
 from ...networks import matrices
-from ...networks.graph import Affine, Apply, Change, Graph, Node, Product
+from ...networks.graph import Affine, Apply, Change, Graph, Input, Node, Product
 from ..enclosures.choice import Enclosure, tightest_enclosure
 from ..enclosures.elementary import inside_domain
 from ..enclosures.two_slopes import TwoSlopes
@@ -83,7 +83,14 @@ class Forward:
             if node in self._signed if isinstance(node, Affine) else _has_domain(node):
                 self._signed.update(node.sources)
         # Errors are worth a name only where a value goes two ways. Some nodes read no more than a source's range.
-        self._branches = Counter(source for node in graph.nodes[1:] for source in self._carried_into(node))
+        uses = Counter(source for node in graph.nodes[1:] for source in self._carried_into(node))
+        # A matrix names the errors that it is given as it goes, which is far cheaper.
+        self._branching = {
+            source
+            for node in graph.nodes[1:]
+            for source in self._carried_into(node)
+            if uses[source] > 1 and not self._names_for_itself(node, source)
+        }
         self.folded = foldable(graph) if fold and not self.given else None
         if self.folded:
             self._fold = FoldedRelu(self.folded[0], self.folded[2], backend)
@@ -92,6 +99,11 @@ class Forward:
         if isinstance(node, Affine):
             return [node.sources[at] for at in self.maps[node].carried]
         return node.sources[1:2] if isinstance(node, Change) else () if _is_zero(node) else node.sources
+
+    def _names_for_itself(self, node: Node, source: Node) -> bool:
+        if not isinstance(node, Affine) or node.sources.count(source) > 1:
+            return False
+        return not self.maps[node].terms[node.sources.index(source)].diagonal
 
     def up_to(self, node: Node) -> "Forward":
         part = copy.copy(self)
@@ -108,10 +120,10 @@ class Forward:
 
     @property
     def symbol_count(self) -> int:
-        """At or above the number that any model holds."""
-        made = (node for node in self.graph.nodes[1:] if node in self.mixed_later)
-        erring = {source for node in made for source in node.sources if not isinstance(source, Affine)}
-        return sum(node.size for node in erring - {self.graph.input})
+        """About the most that any model holds."""
+        makers = (node for node in self.maps if node in self.mixed_later)
+        named = self._branching.union(*(node.sources for node in makers))
+        return sum(node.size for node in named if not isinstance(node, Input | Affine))
 
     def intervals(self, boxes: Interval, record: Record | None = None) -> Interval:
         """Plain interval arithmetic: loose, but quick at any size."""
@@ -147,7 +159,7 @@ class Forward:
         seen = Record() if record is None else record
 
         def shared(node: Node, model: TaylorModel) -> TaylorModel:
-            return model.named(most_symbols) if self._branches[node] > 1 else model
+            return model.named(most_symbols) if node in self._branching else model
 
         def rule(node: Node, *sources: TaylorModel) -> TaylorModel:
             if expired():
@@ -225,7 +237,7 @@ def _linear_terms(model: TaylorModel) -> Array:
 
 def _mixes(node: Node) -> bool:
     if not isinstance(node, Affine):
-        return len(node.sources) > 1
+        return isinstance(node, Product)
     first = node.weights[0]
     if isinstance(first, np.ndarray) and first.ndim == 2 and np.count_nonzero(first[0]) > 1:
         return True  # The usual case, without a pass over the weights.
