@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from .bounding.api import bound_difference, bound_range
     from .bounding.result import RangeBound
+    from .closed_loop.api import reach
+    from .closed_loop.result import Reachability
     from .devices.overflow import OverflowResult, check_overflow
     from .devices.result import WordLengths
     from .devices.word_lengths import find_word_lengths
@@ -40,6 +42,7 @@ __all__ = [
     "OverflowResult",
     "RangeBound",
     "RangeEstimate",
+    "Reachability",
     "TooLargeError",
     "Transform",
     "UnsupportedError",
@@ -56,6 +59,7 @@ __all__ = [
     "load_expansion",
     "load_measurements",
     "load_network",
+    "reach",
     "replace_activations",
     "verify",
 ]
@@ -63,6 +67,8 @@ __all__ = [
 _MODULES = {
     "bounding.api": ("bound_difference", "bound_range"),
     "bounding.result": ("RangeBound",),
+    "closed_loop.api": ("reach",),
+    "closed_loop.result": ("Reachability",),
     "devices.overflow": ("OverflowResult", "check_overflow"),
     "devices.result": ("WordLengths",),
     "devices.word_lengths": ("find_word_lengths",),
