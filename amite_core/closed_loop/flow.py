@@ -22,7 +22,7 @@ from ..networks.graph import Input, affine
 from .models import part
 from .series import Series
 
-_LOWEST_ORDER, _HIGHEST_ORDER = 2, 6
+_HIGHEST_ORDER = 6
 # The order is not raised once the coefficients have this many terms.
 _MOST_TERMS = 2000
 _MOST_HALVINGS = 16
@@ -73,7 +73,7 @@ class Integrator:
 
     def __init__(self, series: Series, expired: Callable[[], bool]) -> None:
         self._series, self._expired = series, expired
-        self._order, self._halvings = _LOWEST_ORDER, 0
+        self._order, self._halvings = 1, 0
 
     def step(self, start: TaylorModel, position: Fraction, allowance: Floats) -> Step:
         """From this position in the period. ``allowance`` is the error wanted of a whole period, for each element."""
@@ -84,6 +84,8 @@ class Integrator:
                 expansions[order] = self._series[order].polynomial.models(start, 0, self._expired)
             return _enclosed(expansions[order], self._series[order].last, order, 0.5**self._halvings)
 
+        if self._order == 1 and self._may_rise():
+            self._order += 1
         self._halvings = max(self._halvings, position.denominator.bit_length() - 1)
         while True:
             step = attempt(self._order)
@@ -94,14 +96,16 @@ class Integrator:
             excess = _excess(step, allowance)
             if excess <= 1 or self._halvings == _MOST_HALVINGS:
                 break
-            affordable = self._order < _HIGHEST_ORDER and self._series[self._order].terms < _MOST_TERMS
-            if step.order == self._order < 4 + self._halvings and affordable and np.isfinite(excess):
+            if step.order == self._order < 4 + self._halvings and np.isfinite(excess) and self._may_rise():
                 self._order += 1
             else:
                 self._halvings += 1
         if excess < 0.5 ** (step.order + 2):
             self._halvings = max(0, self._halvings - 1)
         return step
+
+    def _may_rise(self) -> bool:
+        return self._order < _HIGHEST_ORDER and self._series[self._order].terms < _MOST_TERMS
 
 
 def _enclosed(coefficients: TaylorModel, remainder: Forward, order: int, length: float) -> Step:

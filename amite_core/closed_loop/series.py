@@ -4,12 +4,12 @@ Equal terms are one object, so the product rule can be applied again and again a
 """
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
 from ..arithmetic.backend import CPU
-from ..bounding.walks.forward import Forward
+from ..bounding.walks.forward import Forward, OutOfTime
 from ..expansions import activations
 from ..expansions.activations import Activation, Shape
 from ..requirements.terms import PI, Call, Linear, Term, Times, call, constant, in_order, total, value_of
@@ -41,8 +41,8 @@ class Coefficients:
 class Series:
     """``series[order]``, with time counted in periods. Parameters and controls stand still."""
 
-    def __init__(self, system: System) -> None:
-        self._system, self._lock = system, threading.Lock()
+    def __init__(self, system: System, expired: Callable[[], bool] = lambda: False) -> None:
+        self._system, self._expired, self._lock = system, expired, threading.Lock()
         rates = (each * system.period for each in system.dynamics)
         self._derivatives = dict(zip(system.variables, rates, strict=False))
         self._rows = [list(system.variables)]
@@ -68,6 +68,8 @@ class Series:
 
     def _differentiated(self, terms: Sequence[Term]) -> list[Term]:
         for term in in_order(terms):
+            if self._expired():
+                raise OutOfTime
             if term not in self._derivatives:
                 self._derivatives[term] = self._derivative(term)
         return [self._derivatives[term] for term in terms]

@@ -34,14 +34,18 @@ class Loop:
         start = system.sensors.input
         outputs = system.controller._graph.applied_to(system.sensors.output)
         self.sampler = Forward(Graph(start, system.actuators.applied_to(concatenate([start, outputs]))), CPU)
-        self.plant, self.series = Forward(system.graph(system.dynamics), CPU), Series(system)
+        self.plant, self.series = Forward(system.graph(system.dynamics), CPU), Series(system, expired)
         self.varying = np.flatnonzero([low < high for low, high in system.initial])
         count = len(self.varying)
         # With more variables, splitting gains more than a higher degree does for the same time.
         self.basis = get_basis(count, 3 if 0 < count <= 3 else 2 if 0 < count <= 8 else 1, CPU)
         self.symbols = _SYMBOLS_PER_STATE * len(system.states) + len(system.parameters)
         self.control_symbols = 3 * (len(system.variables) - len(system.dynamics))
-        rows = self.basis.size + self.symbols + min(self.sampler.symbol_count, _MOST_SYMBOLS)
+        # What a walk may hold. Beyond it the engine drops the states' symbols first.
+        self.most_symbols = max(
+            2 * self.symbols, min(_MOST_SYMBOLS, 4 * _NUMBERS_PER_BATCH // self.sampler.graph.widest)
+        )
+        rows = self.basis.size + min(self.symbols + self.sampler.symbol_count, self.most_symbols)
         numbers = rows * max(self.sampler.graph.widest, 8 * len(system.variables)) + system.steps * start.size
         self.batch = int(np.clip(_NUMBERS_PER_BATCH // numbers, 1, 256))
 
@@ -81,7 +85,7 @@ class Sweep:
         for period in range(system.steps + 1):
             time, state = Fraction(period), merged(state, loop.symbols)
             self._record(2 * period, state.bounds)
-            vector = loop.sampler.models(state, _MOST_SYMBOLS, loop.expired, record := Record())
+            vector = loop.sampler.models(state, loop.most_symbols, loop.expired, record := Record())
             vector = self._survivors(vector, time, record)
             if not len(self._alive):
                 return
@@ -95,7 +99,7 @@ class Sweep:
                 return
             if system.discrete:
                 self._record(2 * period + 1, vector.bounds)
-                state = loop.plant.models(vector, _MOST_SYMBOLS, loop.expired, record := Record())
+                state = loop.plant.models(vector, loop.most_symbols, loop.expired, record := Record())
                 state = self._survivors(state, time + 1, record)
             else:
                 state = part(self._flow(vector, period), elements=slice(len(system.dynamics)))
