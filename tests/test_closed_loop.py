@@ -274,6 +274,7 @@ def test_a_device_is_covered_with_its_rounding():
         x = x + 0.5 * device(x)
     loop["require"][0]["inside"]["x"] = [-0.2, 0.2]
     assert reach(loop, arithmetic="ap_fixed<8,3>").verdict == "holds"
+    assert "may overflow" in reach(loop | {"initial": {"x": [1, 20]}, "controller": device}).reason
 
 
 def test_the_controller_is_audited_on_the_inputs_it_meets():

@@ -23,12 +23,14 @@ _FINDINGS = {
     "wide": "the enclosure grows too wide to go on",
     "blow-up": "the enclosure blows up",
     "undefined": "{} may be undefined",
+    "overflow": "the device may overflow at {}",
 }
 _NO_SPLITTING_HELPS = {
     "unproved": "Its margin is within the errors of the proof or the device: loosen the requirement a little.",
     "wide": "The loop magnifies the errors of the proof or the device too much: take fewer steps.",
     "blow-up": "The solution escapes to infinity, meets a singularity or is too stiff: check the equations, or take fewer steps.",
     "undefined": "Keep divisors away from zero and functions within their domains: change the box or the formula.",
+    "overflow": "Give the device a wider type, or scale the controller's inputs.",
 }
 
 
@@ -110,7 +112,7 @@ def _reason(system: System, search: Search, status: str) -> str:
     if search.verdict == "holds":
         return ""
     found = f"On a piece of the initial box, {_finding(system, failure)}. " if failure else ""
-    if failure and (status == "stalled" or failure.cause == "undefined"):
+    if failure and (status == "stalled" or failure.cause in ("undefined", "overflow")):
         return found + _NO_SPLITTING_HELPS.get(failure.cause, _NO_SPLITTING_HELPS["unproved"])
     ending = "It was interrupted" if status == "interrupted" else "The time ran out"
     return (

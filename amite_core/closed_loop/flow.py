@@ -84,7 +84,7 @@ class Integrator:
                 expansions[order] = self._series[order].polynomial.models(start, 0, self._expired)
             return _enclosed(expansions[order], self._series[order].last, order, 0.5**self._halvings)
 
-        if self._order == 1 and self._may_rise():
+        if self._order < min(2 + self._halvings, 4) and self._may_rise():
             self._order += 1
         self._halvings = max(self._halvings, position.denominator.bit_length() - 1)
         while True:
@@ -94,6 +94,10 @@ class Integrator:
                     rough = attempt(order)
                     step = rough if rough.valid.sum() > step.valid.sum() or not step.valid.any() else step
             excess = _excess(step, allowance)
+            # Near a singularity, the high coefficients are so large that order 1 takes longer steps.
+            if excess > 1 and step.order > 1 and step.length < 1 / _MOST_SHARES:
+                step = rough if _excess(rough := attempt(1), allowance) <= 1 else step
+                excess = _excess(step, allowance)
             if excess <= 1 or self._halvings == _MOST_HALVINGS:
                 break
             if step.order == self._order < 4 + self._halvings and np.isfinite(excess) and self._may_rise():

@@ -20,8 +20,9 @@ _WORTH_HALVING = 0.15
 
 @dataclass(frozen=True)
 class Failure:
-    """Why a box was not proved. The cause is "violated", "unproved", "wide", "blow-up" or "undefined"."""
+    """Why a box was not proved."""
 
+    # "violated", "unproved", "wide", "blow-up", "undefined" or, in a device, "overflow".
     cause: str
     # In periods.
     time: Fraction
@@ -38,7 +39,8 @@ def failures(rows: np.ndarray, failure: Failure, record: Record | None = None) -
     found = dict.fromkeys(np.flatnonzero(rows).tolist(), failure)
     for node, leaves in reversed(record.undefined.items() if record else {}.items()):
         name = getattr(node, "label", "") or node.activation.name
-        found |= failures(rows & leaves[:, 0], Failure("undefined", failure.time, name))
+        cause = "undefined" if node.activation.shape.limits is None else "overflow"
+        found |= failures(rows & leaves[:, 0], Failure(cause, failure.time, name))
     return found
 
 

@@ -15,8 +15,8 @@ from .simulation import NO_VALUE, Simulator
 from .sweep import Loop, Sweep
 
 _SAMPLES = 128
-# The floor of a set's width (see Sweep), as a share of the simulated range: at first, and at the least.
-_COARSE, _FINE = 1e-2, 1e-8
+# The floor of a set's width (see Sweep), as a share of the simulated range: from coarse to fine.
+_FLOORS = 1e-2, 1e-5, 1e-8
 # A call costs about the same for any number of boxes up to this.
 _WORTH_A_CALL = 8
 # A piece's depth is how often each of its sides has been halved, on average.
@@ -123,7 +123,7 @@ class Search:
         boxes = Interval(
             CPU.xp, np.array([each.lower for each in pieces]), np.array([each.upper for each in pieces])
         )
-        share = max(_FINE, _COARSE * 0.5 ** (max(each.halvings for each in pieces) / self._sides))
+        share = max(_FLOORS[-1], _FLOORS[0] * 0.5 ** (max(each.halvings for each in pieces) / self._sides))
         # Only the whole box gives ranges unless every piece is proved, so it is followed further.
         return Sweep(
             self._loop, boxes, share * self._extent, self._limit * (4 if until == "end" else 1), until
@@ -134,7 +134,7 @@ class Search:
         point = points[margins.argmin()]
         # This holds the point, the decimal that it prints as, and an exact value that it is the nearest to.
         box = Interval(CPU.xp, np.nextafter(point, -np.inf)[None], np.nextafter(point, np.inf)[None])
-        for share in (_COARSE,) if margins.min() == NO_VALUE else (_COARSE, _FINE):
+        for share in _FLOORS[:1] if margins.min() == NO_VALUE else _FLOORS:
             sweep = Sweep(self._loop, box, share * self._extent, 1e6 * self._limit, "violation")
             if (failure := sweep.failures.get(0)) and failure.cause == "violated":
                 self.verdict = "violated"
