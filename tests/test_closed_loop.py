@@ -55,10 +55,10 @@ def assert_contains(result, solution, looks=4):
                 )
 
 
-def one_step(plant, lower, upper, order, length):
-    system = read_system(problem({"x": plant}, {"x": 0}, period=1))
-    box = Interval(CPU.xp, np.array([[lower, 0.0]]), np.array([[upper, 0.0]]))
-    start, graphs = TaylorModel.of_boxes(get_basis(1, 3, CPU), box, np.eye(1, 2)), Series(system)[order]
+def one_step(plant, lower, upper, order, length, beside="0"):
+    system = read_system(problem({"x": plant, "z": beside}, {"x": 0, "z": 0}, period=1))
+    box = Interval(CPU.xp, np.array([[lower, 0.0, 0.0]]), np.array([[upper, 0.0, 0.0]]))
+    start, graphs = TaylorModel.of_boxes(get_basis(1, 3, CPU), box, np.eye(1, 3)), Series(system)[order]
     with np.errstate(all="ignore"):
         return _enclosed(graphs.polynomial.models(start, 0), graphs.last, order, length)
 
@@ -106,6 +106,8 @@ def test_no_step_passes_a_pole_and_only_low_orders_a_kink(order):
     assert not one_step("-1/x", 0.5, 0.5, order, 0.25).valid.any()
     assert not one_step("log(x)", -2.0, -1.0, order, 2.0**-8).valid.any()
     assert one_step("1 + relu(x)", -0.01, -0.01, order, 0.0625).valid.all() == (order < 2)
+    # Here the kink's terms cancel in the fourth derivative.
+    assert one_step("1", -0.01, -0.01, order, 0.0625, "relu(x)*exp(-x/3)").valid.all() == (order < 2)
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
@@ -151,18 +153,24 @@ def test_discrete_time_and_decimals_are_exact():
         x = x * Fraction(9, 10) + Fraction(3, 10)
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_merged_symbols_reach_as_far_in_every_direction(seed):
+@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("most", [1, 5])
+def test_merged_symbols_reach_as_far_in_every_direction(seed, most):
     random = np.random.default_rng(seed)
     # Parallel rows lose nothing in merging, so there only the rounding terms are to spare.
-    rows = random.normal(size=(12, 1, 3 if seed % 2 else 1)) * random.normal(size=3) * [1, 1e6, 1e-6]
+    rows = (
+        random.normal(size=(most + 1 + seed // 4, 1, 3 if seed % 2 else 1))
+        * random.normal(size=3)
+        * [1, 1e6, 1e-6]
+    )
     zero = np.zeros((1, 3))
     known = Interval.entire(CPU.xp, zero)
     model = TaylorModel(get_basis(0, 1, CPU), zero[None], Symbols.fresh(CPU, rows), zero, known)
-    found = merged(model, 5)
-    assert len(found.symbols) == 5
+    found = merged(model, most)
+    assert len(found.symbols) == most
     exact = np.vectorize(Fraction)
-    for direction in exact(np.vstack([np.eye(3), random.normal(size=(20, 3))])):
+    across = np.cross(exact(found.symbols.coefficients[0]), exact(np.eye(3)))
+    for direction in [*across, *exact(np.vstack([np.eye(3), random.normal(size=(5, 3))]))]:
         reached = abs(exact(found.symbols.coefficients) @ direction).sum() + exact(found.remainder) @ abs(
             direction
         )
@@ -211,6 +219,18 @@ def test_a_box_is_split_and_the_pieces_cover_it():
     )
     assert result.verdict == "holds" and result.boxes > 1 and "initial box is proved" in lines[0]
     assert min(values) - 0.001 < result.lower[1, 0] <= min(values) < max(values) <= result.upper[1, 0]
+
+
+def test_batches_on_threads_give_the_same_verdict(monkeypatch):
+    for module in ("closed_loop.search", "bounding.search.threads"):
+        monkeypatch.setattr(f"amite_core.{module}.available_threads", lambda: 2)
+    result = reach(
+        problem(
+            {"x": "sin(40*x)**2 + cos(40*x)**2"}, {"x": [-1, 1]}, {"always": "x < 1.01"}, steps=1, key="next"
+        )
+    )
+    assert result.verdict == "holds" and result.boxes > 32
+    assert result.lower[:, 0].max() <= 1 <= result.upper[:, 0].min() and result.lower[0, 0] == -1
 
 
 def test_a_violation_too_narrow_to_sample_is_found():

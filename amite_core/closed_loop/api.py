@@ -28,7 +28,8 @@ _FINDINGS = {
 _NO_SPLITTING_HELPS = {
     "unproved": "Its margin is within the errors of the proof or the device: loosen the requirement a little.",
     "wide": "The loop magnifies the errors of the proof or the device too much: take fewer steps.",
-    "blow-up": "The solution escapes to infinity, meets a singularity or is too stiff: check the equations, or take fewer steps.",
+    "blow-up": "The solution escapes to infinity, meets a singularity or is too stiff: check the equations, "
+    "or take fewer steps.",
     "undefined": "Keep divisors away from zero and functions within their domains: change the box or the formula.",
     "overflow": "Give the device a wider type, or scale the controller's inputs.",
 }
@@ -51,13 +52,16 @@ def reach(
     ``progress`` is now and then given a line that says how far the search has come.
     """
     allowed, system = seconds_allowed(timeout), read_system(problem, outputs, arithmetic)
-    start = time.perf_counter()
+    start, ending = time.perf_counter(), ""
     require_gradual_underflow()
 
-    def ended() -> str:
-        return (
-            "interrupted" if stop and stop() else "timeout" if time.perf_counter() > start + allowed else ""
-        )
+    def expired() -> bool:
+        nonlocal ending
+        if not ending and stop and stop():
+            ending = "interrupted"
+        elif not ending and time.perf_counter() > start + allowed:
+            ending = "timeout"
+        return bool(ending)
 
     def report() -> None:
         if progress:
@@ -67,9 +71,11 @@ def reach(
             )
 
     with np.errstate(all="ignore"):
-        search = Search(Loop(system, lambda: bool(ended())))
+        search = Search(Loop(system, expired))
         search.run(report)
-    status = "done" if search.verdict != "undecided" else "stalled" if search.point is not None else ended()
+    status = (
+        "done" if search.verdict != "undecided" else ending if ending and search.point is None else "stalled"
+    )
     simulations = [search.simulation]
     if search.point is not None:
         simulations.append(search.simulate(search.point[None]))
@@ -90,8 +96,8 @@ def reach(
         tube_upper=search.ranges.upper[1::2],
         counterexample=search.point if search.verdict == "violated" else None,
         failure_time=float(search.failure.time * system.period) if search.failure else None,
-        reason=_reason(system, search, status or "stalled"),
-        status=status or "stalled",
+        reason=_reason(system, search, status),
+        status=status,
         boxes=search.boxes,
         seconds=time.perf_counter() - start,
         arithmetic=system.controller.arithmetic,
@@ -122,7 +128,8 @@ def _reason(system: System, search: Search, status: str) -> str:
 
 
 def _finding(system: System, failure: Failure) -> str:
-    return f"at t = {float(failure.time * system.period):.9g}, {_FINDINGS[failure.cause].format(failure.subject)}"
+    finding = _FINDINGS[failure.cause].format(failure.subject)
+    return f"at t = {float(failure.time * system.period):.9g}, {finding}"
 
 
 def _share(search: Search) -> str:

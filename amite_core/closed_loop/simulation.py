@@ -8,6 +8,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from ..arithmetic.intervals import TINY
 from ..checks import Floats
 from ..networks.evaluation import in_floats
 from .system import System
@@ -68,11 +69,7 @@ class Simulator:
             grid = sorted(self._grid.union(ends))
             for start, end in itertools.pairwise(grid):
                 self._look(found, period + start, vector, drawn)
-                vector = (
-                    in_floats(self._plant, vector)
-                    if system.discrete
-                    else self._flow(vector, float(end - start))
-                )
+                vector = self._advanced(vector, float(end - start))
             points = vector[:, :carried]
         return found
 
@@ -88,9 +85,11 @@ class Simulator:
             found.times.append(float(time))
             found.paths.append(vector[:_DRAWN].copy())
 
-    def _flow(self, vector: Floats, left: float) -> Floats:
+    def _advanced(self, vector: Floats, left: float) -> Floats:
         """The classical Runge–Kutta rule. Trajectories that no step is short enough for become NaN."""
         period, first = float(self._system.period), in_floats(self._plant, vector)
+        if self._system.discrete:
+            return first
         while left > 0 and not self._expired():
             length = min(self._length, left)
             h = length * period
@@ -100,8 +99,8 @@ class Simulator:
             moved = vector + h / 6 * (first + 2 * (second + third) + fourth)
             final = in_floats(self._plant, moved)
             size = np.fmax.reduce(abs(vector), axis=0, where=np.isfinite(vector), initial=0.0)
-            errors = (h * abs(final - fourth) / (size + abs(moved - vector) + 1e-300)).max(axis=1) / (
-                6 * _TOLERANCE
+            errors = (
+                h / 6 * (abs(final - fourth) / (size + abs(moved - vector) + TINY)).max(axis=1) / _TOLERANCE
             )
             worst = np.fmax.reduce(errors, initial=0.0)
             if worst > 1 and length > _SHORTEST_STEP:

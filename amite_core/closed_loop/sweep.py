@@ -51,7 +51,7 @@ class Loop:
 
 
 class Sweep:
-    """A box is followed ``until`` its first "failure", its first "violation", or the "end", or until it is lost.
+    """Unless it is lost, a box is followed ``until`` its first "failure", until "violated", or until the "end".
 
     For each state, ``floor`` is added to a set's width in allowing for errors, and a box is lost once its errors
     pass ``limit``.
@@ -119,6 +119,7 @@ class Sweep:
             self._lose(failures(~step.valid, Failure("blow-up", time), step.record))
             swept = hull[self._alive].hull(step.hull[:, :states])
             hull.lower[self._alive], hull.upper[self._alive] = swept.lower, swept.upper
+            # The whole box goes on to the end alone, and once it has failed only its ranges are wanted.
             wanted = step.valid & (self._until != "end" or not self.failures)
             for each in system.requirements:
                 self._fail(over_step(each, time, step, wanted, self._loop.expired))
@@ -142,12 +143,9 @@ class Sweep:
     def _survivors(self, model: TaylorModel, time: Fraction, record: Record | None = None) -> TaylorModel:
         """The model of the boxes that are still followed."""
         self._lose(failures(~np.isfinite(model.size).all(axis=1), Failure("blow-up", time), record))
-        self._lose(
-            failures((model.slack[:, : len(self._limit)] > self._limit).any(axis=1), Failure("wide", time))
-        )
-        ending = {"failure": self.failures, "end": ()}.get(self._until)
-        if ending is None:
-            ending = [box for box, failure in self.failures.items() if failure.cause == "violated"]
+        wide = (model.slack[:, : len(self._limit)] > self._limit).any(axis=1)
+        self._lose(failures(wide, Failure("wide", time)))
+        ending = [box for box, failure in self.failures.items() if self._until in ("failure", failure.cause)]
         kept = ~np.isin(self._alive, [*self.losses, *ending])
         self._alive = self._alive[kept]
         return model if kept.all() else part(model, kept)
