@@ -80,6 +80,7 @@ def shaped_by_constants(m, v):
     return torch.cat([v[:, chosen[:, 0]] * counts, v[:, m.low > 0]], 1)
 
 
+# Read apart from the rest: writes in place and len() each cost a further trace.
 IN_PLACE = {
     "in place": lambda m, v: F.leaky_relu(v.mul_(3).sub_(m.low), 0.2, inplace=True),
     "through a view": aliased,
@@ -114,7 +115,7 @@ STEPS = {
     "own weights peeked at": lambda m, v: (
         v * float(m.low[0]) * m.high.tolist()[1] * torch.from_numpy(m.low.numpy()) if m.high[0] > 0 else v
     ),
-    "own weights' data": lambda m, v: v.view(len(v), -1) * m.low.data * torch.tensor([m.high[0], 1, 2, 3]),
+    "own weights' data": lambda m, v: v * m.low.data * torch.tensor([m.high[0], 1, 2, 3]),
     "between tensors": lambda m, v: v + torch.linspace(m.low[3], -m.low[3], 3)[[0, 1, 2, 2]],
     "among zeros": lambda m, v: v @ m.low.exp().diag() + v.view(-1, 2, 2).tril().flatten(1),
     "cropped and reflected": lambda m, v: F.pad(v[:, None], (-1, 3), "reflect")[:, 0],
