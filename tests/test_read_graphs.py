@@ -56,7 +56,9 @@ def test_onnxs_own_node_cases_are_read_rightly_or_refused(monkeypatch):
         plain = all(
             isinstance(each, np.ndarray | np.generic) and each.size < 1000 for each in (*given, *expected)
         )
-        if not plain or len(case.model.graph.node) > 40 or not operators <= {*OPERATORS, "CastLike"}:
+        # Of the long expansions, which repeat for every axis, the default one will do.
+        most = 40 if "default" in case.name else 15
+        if not plain or len(case.model.graph.node) > most or not operators <= {*OPERATORS, "CastLike"}:
             continue
         real = [at for at, each in enumerate(given) if each.dtype in FLOATS and each.size]
         for data in {tuple(real[:1]), tuple(real)} - {()}:
