@@ -192,3 +192,14 @@ def test_a_folded_relu_layer_encloses_the_network(width):
 def test_batched_models_agree_with_dictionaries_of_monomials(sizes, name):
     apart = compare(random_network(sizes, name), 1.0, 6)
     assert apart["polynomial"] < 1e-13 and -1e-9 < apart["radius"] < 0.25
+
+
+def test_a_product_in_many_variables_is_the_product():
+    basis, random = get_basis(9, 2, CPU), np.random.default_rng(0)
+    first, second = np.zeros((2, basis.size, 1, 1))
+    first[1:10], second[1:10] = random.integers(-9, 9, (2, 9, 1, 1))
+    point = random.integers(-5, 5, 9)
+    monomials = np.prod(point**basis.exponents, axis=1)
+    assert monomials @ basis.multiply(first, second)[:, 0] == (monomials @ first[:, 0]) * (
+        monomials @ second[:, 0]
+    )

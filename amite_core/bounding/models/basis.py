@@ -12,6 +12,8 @@ from ...arithmetic.backend import Array, Backend
 from ...arithmetic.intervals import Interval, gamma, inflate
 
 _MOST_BERNSTEIN_COEFFICIENTS = 8192
+# Beyond this, adding up a product's terms by a matrix of zeros and ones costs more than the product.
+_MOST_COLLECTED_VARIABLES = 8
 
 
 def combine_rows(backend: Backend, matrix: Array, rows: Array) -> Array:
@@ -43,6 +45,13 @@ class Basis:
     def multiply(self, first: Array, second: Array, lowest: int = 1) -> Array:
         """The product's terms up to the order. ``first`` starts at degree ``lowest``; constants are ignored."""
         xp = self.backend.xp
+        if self.order == 2 and self.variables > _MOST_COLLECTED_VARIABLES:
+            left, right, share = self._pairs
+            both = sum(
+                xp.take(first, a, axis=0) * xp.take(second, b, axis=0)
+                for a, b in ((left, right), (right, left))
+            )
+            return xp.concat([self.backend.zeros(1 + self.variables, *first.shape[1:]), both * share])
         left, right, collect = _product_plan(self, lowest)
         return combine_rows(
             self.backend, collect, xp.take(first, left, axis=0) * xp.take(second, right, axis=0)
@@ -61,6 +70,13 @@ class Basis:
         return Interval(xp, xp.min(control, axis=0), xp.max(control, axis=0)) + Interval(
             xp, -padding, padding
         )
+
+    @cached_property
+    def _pairs(self) -> tuple[Array, Array, Array]:
+        """The two variables of each quadratic monomial, and a half where they are the same."""
+        left, right = np.triu_indices(self.variables)
+        share = np.where(left == right, 0.5, 1.0)[:, None, None]
+        return self.backend.array(1 + left), self.backend.array(1 + right), self.backend.array(share)
 
     @cached_property
     def _bernstein(self) -> Array:
