@@ -3,15 +3,16 @@
 import array_api_strict as strict
 import numpy as np
 import pytest
-from ball_reference import ACTIVATIONS, BITS, random_network
+from ball_reference import ACTIVATIONS, BITS, random_graph, random_network
 from flint import arb
 from test_bound_difference import changed
 from test_bound_range import after
 
 import amite_core as amite
 from amite_core.arithmetic.backend import Backend, get_backend
-from amite_core.arithmetic.formulas import precision
+from amite_core.arithmetic.formulas import ArrayMath, precision
 from amite_core.arithmetic.intervals import LIBRARY_ERROR
+from amite_core.expansions.activations import get_activation
 
 
 def has_cuda():
@@ -29,8 +30,8 @@ DEVICES = [
 ]
 
 
-def assert_same(bound, device):
-    here, there = (bound(device=each, timeout=None, stop=after(4)) for each in ("cpu", device))
+def assert_same(bound, device, calls=4):
+    here, there = (bound(device=each, timeout=None, stop=after(calls)) for each in ("cpu", device))
     assert np.isfinite(here.upper).all() and here.boxes == there.boxes > 0
     assert there.lower == pytest.approx(here.lower, rel=1e-9) and there.upper == pytest.approx(
         here.upper, rel=1e-9
@@ -62,13 +63,29 @@ def test_differences_match_the_cpu(device, name):
 
 
 @needs_cuda
-def test_tanh_on_the_gpu_is_as_accurate_as_assumed():
-    backend, v = get_backend("cuda"), np.random.default_rng(0).normal(size=20_000) * 3
+@pytest.mark.parametrize("name", ["tanh", "exp", "log", "sin", "cos", "power(3/4)"])
+def test_the_gpu_s_functions_are_as_accurate_as_assumed(name):
+    backend, function = get_backend("cuda"), get_activation(name)
+    v = np.random.default_rng(0).normal(size=20_000) * 3
+    v = abs(v) if function.shape.domain else v
+    values = backend.host(function.function(backend.array(v), ArrayMath(backend.xp)))
     with precision(BITS):
-        for point, value in zip(
-            v.tolist(), backend.host(backend.xp.tanh(backend.array(v))).tolist(), strict=True
-        ):
-            assert abs(arb(point).tanh() - value) <= LIBRARY_ERROR * abs(value)
+        for point, value in zip(v.tolist(), values.tolist(), strict=True):
+            assert abs(function.ball(arb(point)) - value) <= LIBRARY_ERROR * abs(value)
+
+
+@pytest.mark.parametrize("device", DEVICES)
+@pytest.mark.parametrize(
+    "net",
+    [
+        *map(random_graph, range(4)),
+        random_network([12, 6, 6, 1], "relu"),
+        random_network([10, 6, 6, 1], "silu"),
+    ],
+    ids=str,
+)
+def test_graphs_and_many_inputs_match_the_cpu(device, net):
+    assert_same(lambda **options: amite.bound_range(net, -0.5, 0.5, **options), device, calls=60)
 
 
 @pytest.mark.skipif(has_cuda(), reason="there is a CUDA device")

@@ -208,6 +208,10 @@ OPERATORS: dict[str, Callable[..., Any]] = {
     "minimum": functions.minimum,
     "mul": multiply,
     "native_batch_norm": _batch_norm,
+    # As torch 2.8 exports it.
+    "_native_batch_norm_legit_no_training": lambda x, gain, bias, mean, variance, momentum, epsilon: (
+        _batch_norm(x, gain, bias, mean, variance, False, momentum, epsilon)
+    ),
     "native_group_norm": lambda x, gain, bias, batch, channels, size, groups, epsilon: functions.group_norm(
         x, groups, gain, bias, epsilon
     ),
