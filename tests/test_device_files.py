@@ -10,6 +10,7 @@ import pytest
 import torch
 from device_reference import after, assert_contains, covers, network, samples
 from onnx import TensorProto, helper, numpy_helper
+from onnx_models import load, model
 from onnxruntime import quantization
 from onnxruntime.quantization import QuantFormat, QuantType
 from onnxruntime.transformers.float16 import convert_float_to_float16
@@ -135,6 +136,47 @@ def test_other_quantised_forms_point_to_what_works(tmp_path):
             amite.load_network(make())
 
 
+def test_a_fused_softmax_falls_short(tmp_path):
+    net = network([3, 2])
+    x = samples(net, 0, 1, 30)
+    path = quantised(saved(tmp_path / "design.onnx", [*steps_of(net), ("Softmax",)], 3), x)
+    assert all(covers(amite.load_network(path), x, run) for run in runs(path, x))
+
+
+POOL = ("AveragePool", {"kernel_shape": [2], "strides": [2], "ceil_mode": 1, "count_include_pad": 1})
+
+
+@pytest.mark.parametrize(
+    ("steps", "options", "message"),
+    [
+        (steps_of(network([3, 3])), {"extra_options": {"QuantizeBias": False}}, "float weights or biases"),
+        *(
+            (steps_of(network([3] * 4, "tanh"), gemm), {"op_types_to_quantize": ["Tanh"]}, "float weights")
+            for gemm in (True, False)
+        ),
+        ([*steps_of(network([3, 3])), ("Reshape", [-1, 1, 3]), POOL, ("Flatten",)], {}, "ceil_mode"),
+    ],
+)
+def test_int8_models_that_the_runtime_changes_are_refused(tmp_path, steps, options, message):
+    path = quantised(saved(tmp_path / "design.onnx", steps, 3), np.eye(3), **options)
+    with pytest.raises(amite.UnsupportedError, match=message):
+        amite.load_network(path)
+
+
+def test_a_float16_file_gives_its_stored_weights_where_no_device_is_run():
+    weights = [np.float16([[0.5, -1.25]]), np.float16([[2.0], [0.3]])]
+    steps = [("MatMul", "x", weights[0]), ("Tanh", "."), ("MatMul", ".", weights[1])]
+    half, real = load(model(steps, ("N", 1), dtype=np.float16)), amite.Network([each.T for each in weights])
+    psi, x = amite.expand_network(half, 3, 2.0), np.linspace(-1, 1, 11)[:, None]
+    assert np.array_equal(psi.coefficients, amite.expand_network(real, 3, 2.0).coefficients)
+    replaced = amite.replace_activations(half, -1, 1, 3, timeout=0)
+    assert np.abs(replaced(x) - real(x)).max() <= replaced.deviation
+    words = amite.find_word_lengths(half, 0.5, 0.5, 0.1)
+    for result in (psi, replaced, words):
+        assert "rounding to float16 is not covered" in str(result)
+    assert "not covered" not in str(amite.bound_range(half.with_arithmetic("real"), 0, 0))
+
+
 @pytest.mark.parametrize("ends", [np.float16, np.float32])
 def test_float16_models(tmp_path, ends):
     net = network([3, 8, 2], "tanh")
@@ -177,6 +219,19 @@ def test_steps_that_cancel_in_real_numbers_still_round(tmp_path, steps):
     device, x = net.with_arithmetic("float16"), x.astype(np.float64)
     assert len(net.layers) == 1 and abs(run - net(x)) > 0.05 * net(x)
     assert device(x) == run and covers(device, x, run)
+
+
+def test_steps_that_are_read_as_one_function_still_round():
+    x = np.float16([[0.3]])
+    net = load(model([("Mul", "x", 1000.0), ("Mul", "x", 999.0), ("Sub", "0", "1")], ("N", 1)))
+    run, device = 1000 * x - 999 * x, net.with_arithmetic("float16")
+    assert len(net.layers) == 1 and abs(run - x) > 0.04
+    assert device(x) == run and covers(device, x.astype(np.float64), run)
+    softplus = load(model([("Exp", "x"), ("Add", ".", 1.0), ("Log", ".")], ("N", 1)))
+    device = softplus.with_arithmetic("float16")
+    assert softplus.layers[0].activation.name == "softplus"
+    assert np.isfinite(amite.bound_range(device, 0, 10, stop=after(50)).upper)
+    assert np.isinf(amite.bound_range(device, 11, 12, stop=after(50)).upper)
 
 
 class Gated(nn.Module):

@@ -99,6 +99,14 @@ def test_bounds_contain_the_device(activation, arithmetic, no_enumeration):
     assert_contains(amite.bound_difference(device, net, 0.5, 2, stop=after(120)), device(x) - net(x))
 
 
+def test_a_value_that_saturates_leaves_its_coarse_grid(no_enumeration):
+    """Quarters saturate at 63/32, whose half the next layer cuts to eighths."""
+    net = amite.Network([[[1.0]], [[0.5]]], [[0.25], [0.0]], "relu")
+    device = net.with_arithmetic("ap_fixed<8,6> activation=ap_ufixed<6,1,AP_TRN,AP_SAT>; ap_fixed<9,6>")
+    assert device([3.0]) == 0.875
+    assert_contains(amite.bound_range(device, 3, 4, stop=after(20)), device([3.0]))
+
+
 def test_a_box_that_may_wrap_has_no_bound_and_names_the_layer(no_enumeration):
     net = amite.Network([[[3.0]], [[0.01]]], activations="tanh")
     device = net.with_arithmetic("ap_fixed<20,3>")
@@ -165,6 +173,10 @@ def test_constants_that_do_not_survive_are_noted():
     device = amite.Network([[[5.0, -1e-30]]]).with_arithmetic("ap_fixed<8,3>")
     text = str(amite.bound_range(device, 0, 0.1))
     assert "weights of layer 0 do not fit" in text and "hls4ml would store 1 of" in text
+    leaky = amite.Network([[[0.1]]], activations=["leaky_relu(0.3)"])
+    assert (
+        amite.check_overflow(leaky.with_arithmetic("ap_fixed<8,3> weight=ap_fixed<8,-1>"), -1, 1).layer == 0
+    )
 
 
 @pytest.mark.parametrize(

@@ -55,9 +55,7 @@ def find_word_lengths(
 
     At the timeout, or once ``stop()`` is true, the shortest words proved so far are returned.
     """
-    problem = Problem.checked(as_network(net), lower, upper, timeout, stop, progress)
-    if problem.network.arithmetic != "real":
-        raise InputError(f"this network is already in {problem.network.arithmetic}; give its design")
+    problem = Problem.checked(as_network(net)._without_rounding(), lower, upper, timeout, stop, progress)
     limit = checks.finite_array("tolerance", tolerance).ravel()
     if limit.size not in (1, problem.network.outputs) or (limit <= 0).any():
         raise InputError(

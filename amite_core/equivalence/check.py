@@ -53,6 +53,8 @@ def check_equivalence(
     """
     net = as_network(net)
     method = checks.choice("method", method, ("residual", "paper"))
+    if method == "paper":  # It compares weights, and runs no device.
+        net = net._without_rounding()
     if not 0 < checks.finite_number("false_alarm_rate", false_alarm_rate) < 0.5:
         raise InputError(f"false_alarm_rate must be between 0 and 0.5 (1% is 0.01), not {false_alarm_rate!r}")
     points, responses = measured_pairs(x, y, net.inputs, net.outputs, MIN_SAMPLES)

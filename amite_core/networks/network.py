@@ -1,6 +1,7 @@
 """The network that users hold: a graph, and what a result about it must say."""
 
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -144,6 +145,18 @@ class Network:
                 "a quantised model has only its own arithmetic; use the model that it was made from"
             )
         return self._design or self
+
+    def _without_rounding(self) -> "Network":
+        """For questions that have no place for a device's arithmetic. Their results must repeat the note."""
+        if not self._device:
+            return self
+        design = copy(self._real())
+        design._audit = self._audit  # Which copying drops, as pickling does.
+        design._notes += (
+            f"This is about the network's stored weights in real arithmetic; rounding to {self.arithmetic} "
+            "is not covered.",
+        )
+        return design
 
     @cached_property
     def _operators(self) -> Graph:

@@ -48,6 +48,7 @@ class NetworkPolynomial:
     expansion: "Expansion"
     _net: Shallow
     _backend: Backend
+    notes: tuple[str, ...] = ()
 
     def __call__(self, x: ArrayLike) -> Floats:
         """(samples, inputs) → (samples, outputs). Warns where a neuron's input leaves [−V, V]."""
@@ -80,10 +81,11 @@ class NetworkPolynomial:
 
     def __repr__(self) -> str:
         terms, inputs = self.exponents.shape
-        return (
+        outline = (
             f"NetworkPolynomial({inputs} → {self.coefficients.shape[1]}, "
             f"degree {self.exponents[-1].sum()}, {terms:,} terms)"
         )
+        return "\n".join([outline, *self.notes])
 
 
 def expand_network(net: Any, M: int, V: float, *, device: str | Backend = "cpu") -> NetworkPolynomial:
@@ -95,7 +97,8 @@ def expand_network(net: Any, M: int, V: float, *, device: str | Backend = "cpu")
     from ..expansions.api import expand
 
     backend = get_backend(device)
-    activation, shallow = as_shallow(as_network(net))
+    network = as_network(net)._without_rounding()
+    activation, shallow = as_shallow(network)
     M, V = checks.whole_number("M", M), checks.positive_number("V", V)
     _check_work(shallow, 2 * M)  # Before the expansion, which is slow at a large M.
     expansion = expand(activation, M, V)
@@ -109,7 +112,7 @@ def expand_network(net: Any, M: int, V: float, *, device: str | Backend = "cpu")
         )
     coefficients.flags.writeable = False
     exponents = monomials.exponents(shallow.weight.shape[-1], degree)
-    return NetworkPolynomial(exponents, coefficients, expansion, shallow, backend)
+    return NetworkPolynomial(exponents, coefficients, expansion, shallow, backend, network._notes)
 
 
 def as_shallow(net: Network) -> tuple[Activation, Shallow]:

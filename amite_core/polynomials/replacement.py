@@ -12,7 +12,7 @@ from .. import checks, text
 from ..arithmetic.intervals import Interval
 from ..bounding.problem import within_limits
 from ..checks import Floats
-from ..errors import InputError, TooLargeError, UnsupportedError
+from ..errors import InputError, TooLargeError
 from ..expansions.api import checked_terms, expand
 from ..networks.graph import Apply
 from ..networks.loading import as_network
@@ -49,11 +49,7 @@ def replace_activations(
 
     ``timeout`` limits the searches that tighten the domains and the deviation; both are proved in any case.
     """
-    original = within_limits(as_network(model))
-    if original.arithmetic != "real":
-        raise UnsupportedError(
-            f"this network is in {original.arithmetic} arithmetic; give the one it was made from"
-        )
+    original = within_limits(as_network(model)._without_rounding())
     box = checks.box(lower, upper, original.inputs)
     seconds = checks.positive_number("timeout", timeout, or_zero=True)
     if sum(goal is not None for goal in (M, max_error, max_deviation)) != 1:

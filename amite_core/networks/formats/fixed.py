@@ -14,7 +14,7 @@ from ..graph import Affine, Apply, Graph
 from .device import Device
 from .fixed_emulator import FixedEmulator
 from .fixed_errors import FixedErrors, Guarded
-from .fixed_layers import LayerTypes, Place, is_layer, layer_numbers
+from .fixed_layers import TABLE_RANGES, LayerTypes, Place, is_layer, layer_numbers
 from .fixed_types import FixedType
 from .sums import in_blocks
 
@@ -76,8 +76,10 @@ class FixedDevice(Device):
 
     def constants(self) -> Iterator[tuple[Place, FixedType, Floats]]:
         for node, layer in self.numbers.items():
-            if isinstance(node, Affine) and is_layer(node):
-                types = self.layers[layer]
+            types = self.layers[layer]
+            if isinstance(node, Apply) and node.activation not in TABLE_RANGES:
+                yield Place("weights", layer), types.weight, np.array(node.activation.shape.slopes[:1])
+            elif isinstance(node, Affine) and is_layer(node):
                 for weight in node.weights:
                     yield Place("weights", layer), types.weight, matrices.entries(weight)
                 yield Place("biases", layer), types.bias, node.bias

@@ -86,7 +86,9 @@ class FixedErrors:
         offset, radius = _middle_and_radius(*kind.errors(value.step))
         ends = np.clip(kind.code(np.array([value.low, value.high])) * kind.step, low, high).tolist()
         node = perturbed(value.node, corrections, offset=offset, absolute=radius)
-        return _Value(node, max(value.step, kind.step), *ends)
+        # A type's ends need not lie on the coarser grid of the value that saturates there.
+        saturated = kind.saturates and (under or over)
+        return _Value(node, kind.step if saturated else max(value.step, kind.step), *ends)
 
     def _guard(self, where: Place, node: Node, low: float, high: float, kind: FixedType) -> Correction:
         self.guarded.append(Guarded(where, node, low, high))

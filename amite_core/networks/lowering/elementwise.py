@@ -17,7 +17,7 @@ from . import decomposed
 from .constants import Constant
 from .decomposed import Match
 from .formulas import Formula
-from .signal import Signal
+from .signal import Recognised, Signal
 
 Value = Signal | Constant
 ONE = Constant.of(1)
@@ -63,11 +63,12 @@ def broadcast(signal: Signal, *others: Value) -> Signal:
 def apply(activation: Activation, a: Value) -> Value:
     if isinstance(a, Constant):
         return a.apply(activation)
+    written = graph.apply(activation, a.node, _PLACE.get())
     for stem, formula in reversed(a.formulas.items()):  # The earliest keeps most for a later match.
         if match := decomposed.of_function(activation, formula):
-            return _rewritten(a.then(stem), match)
+            return _recognised(a.then(stem), match, written)
     formulas = {stem: formula.through(activation) for stem, formula in a.formulas.items()}
-    return a.then(graph.apply(activation, a.node, _PLACE.get()), formulas)
+    return a.then(written, formulas)
 
 
 def negative(a: Value) -> Value:
@@ -182,14 +183,21 @@ def _meeting(
 ) -> Value:
     a = broadcast(a, b)
     b = broadcast(b, a).arranged_as(a)
-    theirs = b.formulas
+    written, theirs = combine(a.node, b.node), b.formulas
     formulas = {
         stem: combine_formulas(each, theirs[stem]) for stem, each in a.formulas.items() if stem in theirs
     }
     for stem, formula in formulas.items():
         if formula and (match := decomposed.of_two_paths(formula)):
-            return _rewritten(a.then(stem), match)
-    return a.then(combine(a.node, b.node), formulas)
+            return _recognised(a.then(stem), match, written)
+    return a.then(written, formulas)
+
+
+def _recognised(v: Signal, match: Match, written: Node) -> Signal:
+    result = _rewritten(v, match)
+    assert isinstance(result, Signal)
+    both = Recognised(**vars(graph.combination([(result.node, 1.0), (written, 0.0)])))
+    return result.then(both, result.formulas)
 
 
 def _rewritten(v: Signal, match: Match) -> Value:

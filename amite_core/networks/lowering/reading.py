@@ -3,17 +3,18 @@
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from ...checks import Floats
 from ...errors import InputError, UnsupportedError
-from ..graph import Graph, Input
+from ..graph import Graph, Input, Node
 from .constants import check_size
 from .merging import merged
 from .pruning import pruned, same_step, without_repeats
-from .signal import Signal, picked, stacked
+from .signal import Recognised, Signal, picked, stacked
 
 Outputs = str | int | Sequence[str | int] | None
 FORWARD_IS_NOT_PREDICT = (
@@ -30,7 +31,7 @@ class Reading:
     inputs: tuple[int, ...] = (0,)
     notes: tuple[str, ...] = ()
     audit: Callable[[Floats], None] | None = None
-    # The graph before any steps were merged, and the arithmetic that the file itself asks for.
+    # The graph before any steps were merged or recognised, and the arithmetic that the file itself asks for.
     written: Graph | None = None
     arithmetic: str = "real"
 
@@ -79,10 +80,20 @@ class Inputs:
             if not isinstance(value, Signal):
                 raise UnsupportedError(f"the output {name!r} is not a real function of the input")
             nodes.append(value.in_order())
-        graph, used = pruned(without_repeats(Graph(self._start, stacked(nodes))), self._spans)
+        whole = Graph(self._start, stacked(nodes))
+        graph, used = self._pruned(whole, as_written=False)
         if graph is None:
             raise UnsupportedError(f"the output {next(iter(outputs))!r} is not a real function of the input")
-        return Reading(merged(graph), tuple(used), written=graph)
+        recognised = any(isinstance(node, Recognised) for node in whole.nodes)
+        written = self._pruned(whole, as_written=True)[0] if recognised else graph
+        return Reading(merged(graph), tuple(used), written=written)
+
+    def _pruned(self, whole: Graph, *, as_written: bool) -> tuple[Graph | None, list[int]]:
+        def rule(node: Any, *sources: Node) -> Node:
+            return sources[as_written] if isinstance(node, Recognised) else replace(node, sources=sources)
+
+        start: Node = self._start
+        return pruned(without_repeats(Graph(self._start, whole.walk(start, rule))), self._spans)
 
 
 def chosen_outputs(names: Sequence[str], choice: Outputs, inner: Sequence[str] = ()) -> list[int]:

@@ -31,6 +31,10 @@ class Wiring(Affine):
     """Copies elements of its sources. Its zeros, unlike a model's own, mean that an element is not used."""
 
 
+class Recognised(Affine):
+    """Its sources are equal in real numbers: one function, and the model's own steps, which a device rounds."""
+
+
 def picked(source: Node, elements: Index) -> Node:
     return (
         source

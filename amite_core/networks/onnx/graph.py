@@ -23,6 +23,7 @@ from ..lowering.reading import (
 )
 from ..lowering.signal import BatchMixingError, Signal
 from .file import NARROW_TYPES, REAL_TYPES, open_model, read_sparse_tensor, read_tensor
+from .fusions import Fusions
 from .nodes import Evaluator
 from .quantised import EXACT_SUMS, WHAT_WORKS
 
@@ -79,8 +80,10 @@ class _Model:
         )
         values = self.values | dict(zip(self.shapes, inputs.signals, strict=True))
         evaluator = Evaluator(self.model, self.folder, values, dict(self.types))
+        fusions = Fusions(values)
         for position, node in reversed(self.nodes):
             evaluator.run(node, position)
+            fusions.follow(node)
         reading = inputs.reading({name: values.get(name) for name in self.outputs})
         arithmetic = self._arithmetic(reading, evaluator)
         notes: tuple[str, ...] = (EXACT_SUMS,) if arithmetic == QUANTISED else ()
