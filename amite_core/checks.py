@@ -71,6 +71,15 @@ def one_each(name: str, values: ArrayLike, inputs: int) -> Floats:
     return array.ravel() if array.ndim else np.full(inputs, array)
 
 
+def sizes(name: str, values: ArrayLike, count: int, of: str, *, or_zero: bool = False) -> Floats:
+    """A size for each of the inputs or outputs, from one number or one each."""
+    array = finite_array(name, values).ravel()
+    if array.size not in (1, count) or (array < 0 if or_zero else array <= 0).any():
+        least = "of zero or more" if or_zero else "above zero"
+        raise InputError(f"{name} must be one number {least}, or one for each of the {count} {of}")
+    return np.broadcast_to(array, count).copy()
+
+
 def box(lower: ArrayLike, upper: ArrayLike, inputs: int) -> tuple[Floats, Floats]:
     """The corners of an input box."""
     low, high = one_each("lower", lower, inputs), one_each("upper", upper, inputs)

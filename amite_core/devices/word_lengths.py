@@ -19,7 +19,6 @@ from ..bounding.result import RangeBound
 from ..bounding.search.enumeration import input_codes
 from ..bounding.walks.points import at_points
 from ..checks import Floats
-from ..errors import InputError
 from ..networks.evaluation import linearised
 from ..networks.formats.fixed import FixedDevice
 from ..networks.formats.fixed_types import MAX_WIDTH, ROUNDINGS, mode_name
@@ -40,6 +39,7 @@ _LONGEST_PROOF = 60.0
 _FEWEST_BOXES = 2
 
 
+@np.errstate(all="ignore")
 def find_word_lengths(
     net: Any,
     lower: ArrayLike,
@@ -56,15 +56,9 @@ def find_word_lengths(
     At the timeout, or once ``stop()`` is true, the shortest words proved so far are returned.
     """
     problem = Problem.checked(as_network(net)._without_rounding(), lower, upper, timeout, stop, progress)
-    limit = checks.finite_array("tolerance", tolerance).ravel()
-    if limit.size not in (1, problem.network.outputs) or (limit <= 0).any():
-        raise InputError(
-            f"give one tolerance above zero, or one for each of the {problem.network.outputs} outputs"
-        )
-    with np.errstate(all="ignore"):
-        return _Search(problem, limit).run(
-            checks.choice("rounding mode", mode_name(str(rounding)), ROUNDINGS)
-        )
+    limit = checks.sizes("tolerance", tolerance, problem.network.outputs, "outputs")
+    mode = checks.choice("rounding mode", mode_name(str(rounding)), ROUNDINGS)
+    return _Search(problem, limit).run(mode)
 
 
 class _Search:

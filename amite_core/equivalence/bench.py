@@ -4,9 +4,7 @@ import math
 import numbers
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .. import checks
 from ..checks import Floats
 from ..errors import InputError
 from ..networks.evaluation import in_floats
@@ -29,15 +27,6 @@ def checked_lag(lag: object, most: int) -> int:
     if abs(int(lag)) > most:
         raise InputError(f"a lag of {lag} rows leaves too few samples; measure more")
     return int(lag)
-
-
-def sizes(name: str, values: ArrayLike, count: int, of: str, *, or_zero: bool = False) -> Floats:
-    """A size for each of the inputs or outputs, from one number or one each."""
-    array = checks.finite_array(name, values).ravel()
-    if array.size not in (1, count) or (array < 0 if or_zero else array <= 0).any():
-        least = "of zero or more" if or_zero else "above zero"
-        raise InputError(f"{name} must be one number {least}, or one for each of the {count} {of}")
-    return np.broadcast_to(array, count).copy()
 
 
 def allowance(net: Network, x: Floats, input_noise: Floats, output_step: Floats, seed: int) -> Floats:

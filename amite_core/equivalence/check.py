@@ -65,10 +65,10 @@ def check_equivalence(
         net,
         method,
         float(false_alarm_rate),
-        None if tolerance is None else bench.sizes("tolerance", tolerance, net.outputs, "outputs"),
+        None if tolerance is None else checks.sizes("tolerance", tolerance, net.outputs, "outputs"),
         None if lower is None or upper is None else checks.box(lower, upper, net.inputs),
-        bench.sizes("input_noise", input_noise, net.inputs, "inputs", or_zero=True),
-        bench.sizes("output_step", output_step, net.outputs, "outputs", or_zero=True),
+        checks.sizes("input_noise", input_noise, net.inputs, "inputs", or_zero=True),
+        checks.sizes("output_step", output_step, net.outputs, "outputs", or_zero=True),
         bool(independent),
         checks.whole_number("seed", seed),
     )

@@ -136,10 +136,8 @@ class Replacement:
         problem.bisect = argument.size <= _MOST_SEARCHED_NEURONS
         rtol = _LIMITED_DOMAIN_RTOL if function.activation.shape.domain else _DOMAIN_RTOL
         depths, heights = np.split(self._search(problem, Tightness(rtol, 1e-9)).ceilings, 2)
-        self._seconds, self._waiting = (
-            max(self._seconds - (time.perf_counter() - problem.start), 0),
-            self._waiting - 1,
-        )
+        self._seconds = max(self._seconds - (time.perf_counter() - problem.start), 0)
+        self._waiting -= 1
         return Interval(np, -depths, heights)
 
     def _search(self, problem: Problem, goal: Tightness) -> Search:
@@ -147,9 +145,8 @@ class Replacement:
         given = {node: self._enclosures[node] for node in graph.nodes if node in self._enclosures}
         bounder, sides = problem.bounder(Forward(graph, CPU, given)), Sides.of_range(graph.output.size)
         search = problem.search(bounder, sides, goal)[0]
-        if (
-            search.boxes == 0
-        ):  # Plain intervals would spoil every later layer, so one box is bounded in any case.
+        # Plain intervals would spoil every later layer, so one box is bounded in any case.
+        if search.boxes == 0:
             search = replace(problem, timeout=np.inf, bisect=False).search(bounder, sides, goal)[0]
         return search
 

@@ -58,7 +58,7 @@ def replace_activations(
         return _replaced(original, box, _with_terms(checked_terms(M)), seconds)
     if max_deviation is None:
         return _replaced(original, box, _with_error(checks.positive_number("max_error", max_error)), seconds)
-    limit = _limit(max_deviation, original.outputs)
+    limit = checks.sizes("max_deviation", max_deviation, original.outputs, "outputs")
     best = min(_attempts(original, box, limit, seconds), key=lambda each: (each.deviation / limit).max())
     if not (best.deviation <= limit).all():
         raise _missed(best, limit)
@@ -140,15 +140,6 @@ def _with_error(max_error: float) -> Chooser:
 
 def _radius(domain: Interval) -> float:
     return max(1.001 * float(domain.magnitude().max()), 1e-3)
-
-
-def _limit(given: ArrayLike, outputs: int) -> Floats:
-    limit = checks.finite_array("max_deviation", given).ravel()
-    if limit.size not in (1, outputs):
-        raise InputError(f"give one max_deviation for all outputs, or one for each of the {outputs}")
-    if (limit <= 0).any():
-        raise InputError(f"max_deviation must be above zero, not {limit.min()}")
-    return np.broadcast_to(limit, outputs)
 
 
 def _left(deadline: float) -> float:

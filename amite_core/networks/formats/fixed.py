@@ -35,8 +35,9 @@ class FixedDevice(Device):
         self.numbers = numbers
         self.graph = FixedErrors(input, self.layers, numbers).put_in(design)
         last = self.layers[numbers[design.output]]
-        if (kind := last.activation if isinstance(design.output, Apply) else last.result).saturates:
-            self.limits = kind.ends if isinstance(design.output, Apply) or is_layer(design.output) else None
+        kind = last.activation if isinstance(design.output, Apply) else last.result
+        if kind.saturates and (isinstance(design.output, Apply) or is_layer(design.output)):
+            self.limits = kind.ends
         self.notes = tuple(self._cautions())
 
     @cached_property

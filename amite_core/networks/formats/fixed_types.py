@@ -84,9 +84,8 @@ class FixedType:
     def accepted(self) -> tuple[float, float]:
         """Any number between these two is rounded to a code in range."""
         (low, high), (down, up) = self.ends, self.errors()
-        return math.nextafter(low - up, math.inf) if up else low, math.nextafter(
-            high - down, -math.inf
-        ) if down else high
+        lowest = math.nextafter(low - up, math.inf) if up else low
+        return lowest, math.nextafter(high - down, -math.inf)
 
     def errors(self, given_step: float = 0.0) -> tuple[float, float]:
         """The least and the most that rounding adds to a multiple of ``given_step``, which is a power of two."""

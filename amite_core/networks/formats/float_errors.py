@@ -168,11 +168,8 @@ class FloatErrors:
         headroom: float = 0.0,
     ) -> _Value:
         """Within relative·|exact| + absolute + Σ share·|other| of the exact value, unless that overflows."""
-        kind, corrections = (
-            self.format,
-            [Correction(other.node, 0.0, share) for other, share in shares if share],
-        )
-        absolute = inflate(absolute)
+        kind, absolute = self.format, inflate(absolute)
+        corrections = [Correction(other.node, 0.0, share) for other, share in shares if share]
         node = perturbed(exact.node, corrections, relative=relative, absolute=absolute)
         errors = float(np.max(absolute)) + sum(other.reach * share for other, share in shares)
         reach, limit = float(inflate(exact.reach * (1 + relative) + errors)), kind.largest - 2 * headroom
