@@ -17,8 +17,8 @@ from ..networks.graph import Graph
 from ..networks.network import Network
 from .circuit import Circuit
 
-# The search for the deviation aims at this multiple of the one seen.
-_AIM = 1.5
+# The search for the deviation aims at this multiple of the one seen. With no limit to meet, the bound is the answer.
+_AIM, _AIM_WITHOUT_LIMIT = 1.5, 1.05
 
 
 @dataclass(frozen=True)
@@ -89,4 +89,5 @@ class NearWhatIsSeen(Tightness):
 
     def _aims(self, peaks: Floats) -> Floats:
         seen = np.tile(peaks.reshape(2, -1).max(axis=0, initial=0.0), 2)
-        return np.minimum(_AIM * seen + self.atol, self.limits)
+        aim = np.where(np.isinf(self.limits), _AIM_WITHOUT_LIMIT, _AIM)
+        return np.minimum(aim * seen + self.atol, self.limits)
