@@ -107,6 +107,13 @@ def test_a_value_that_saturates_leaves_its_coarse_grid(no_enumeration):
     assert_contains(amite.bound_range(device, 3, 4, stop=after(20)), device([3.0]))
 
 
+def test_the_designs_own_rounding_is_no_contradiction():
+    """At the lower corner only the weights are rounded, so the bound is met exactly, and float64 falls below it."""
+    net = amite.Network([[[1 + 2.0**-40 + 2.0**-52, 2.0]]])
+    bound = amite.bound_difference(net, net.with_arithmetic("ap_fixed<40,6>"), 1, 2, stop=after(50))
+    assert net([1, 1]) - 3 < bound.lower <= bound.attained_lower == 2.0**-40 + 2.0**-52
+
+
 def test_a_box_that_may_wrap_has_no_bound_and_names_the_layer(no_enumeration):
     net = amite.Network([[[3.0]], [[0.01]]], activations="tanh")
     device = net.with_arithmetic("ap_fixed<20,3>")

@@ -62,13 +62,14 @@ def prove_range(
 def _trusted_peaks(network: Network, search: Search, tightness: Tightness) -> Floats:
     """The peaks are float64 evaluations. Those that pass the proof, or that convergence rests on, are checked."""
     peaks, points, ceilings = search.witnesses.peaks.copy(), search.witnesses.points, search.ceilings
-    doubtful = peaks > ceilings
-    if network.arithmetic == "real":  # A device's peak is a real run of it, with no truer value behind it.
-        if tightness.met(ceilings, peaks).all():
-            low, high = search.bounder.intervals(points, points)
-            doubtful |= ~tightness.met(ceilings, np.diagonal(np.hstack([-high, low])))
-        for side in np.flatnonzero(doubtful).tolist():
-            ball = _ball(network, points[side], side)
+    doubtful, real = peaks > ceilings, network.arithmetic == "real"
+    if real and tightness.met(ceilings, peaks).all():
+        low, high = search.bounder.intervals(points, points)
+        doubtful |= ~tightness.met(ceilings, np.diagonal(np.hstack([-high, low])))
+    for side in np.flatnonzero(doubtful).tolist():
+        ball = _ball(network, points[side], side)
+        # A design beside a device rounds in float64 too. But a ball that holds many runs would excuse any of them.
+        if real or ball.rad() < float(peaks[side] - ceilings[side]):
             with precision(BALL_BITS):
                 peaks[side] = np.fmax(float(ball.lower()), -np.inf)
     for side in np.flatnonzero(peaks > ceilings).tolist():
