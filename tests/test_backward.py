@@ -29,7 +29,7 @@ from amite_core.bounding.search.parts import Parts
 from amite_core.bounding.walks.backward import Planes
 from amite_core.bounding.walks.bounder import TaylorBounder
 from amite_core.bounding.walks.forward import Forward
-from amite_core.networks.graph import Graph, Input, affine
+from amite_core.networks.graph import Graph, Input, affine, concatenate
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
@@ -113,9 +113,17 @@ def test_planes_cover_their_rounding_where_nothing_else_is_slack(seed):
         random.normal(size=shape) * 10.0 ** random.integers(-2, 3, shape)
         for shape in ((6, 2), (6, 6), (1, 6))
     ]
-    net = amite.Network(weights, [np.full(6, 1e4), np.full(6, 1e8), [0.0]], "relu")
+    biases = [np.full(6, 1e4), np.full(6, 1e8)]
     lower, upper = np.sort(random.normal(size=(2, 2)), axis=0)
+    functions = ["relu" if seed % 2 else None] * 2 + [None]
+    level = amite.Network(weights, [*biases, None], functions)(lower[None])[0]
+    net = amite.Network(weights, [*biases, -level], functions)
     assert_planes_hold(net, lower, upper, corners(lower, upper))
+
+
+def test_planes_lie_strictly_above_a_network_that_rounds_nowhere():
+    net, upper = amite.Network([[[0.0]], [[1.0]]], None, "relu"), np.ones(1)
+    assert all((planes.tops > 0).all() for planes in both_planes(net, -upper, upper))
 
 
 def test_planes_cover_a_node_s_own_errors():
@@ -140,12 +148,14 @@ def test_split_neurons_tighten_the_planes_and_hold_where_they_have_their_signs()
     )
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_an_average_of_planes_lies_above_the_least_of_them(seed):
+@pytest.mark.parametrize(("seed", "width", "slope"), [(0, 1, 1), (1, 1, 1), (2, 1, 1), (3, 1e300, 1e-320)])
+def test_an_average_of_planes_lies_above_the_least_of_them(seed, width, slope):
     random = np.random.default_rng(seed)
-    lower, upper = np.sort(random.normal(size=(2, 3)), axis=0)
+    lower, upper = width * np.sort(random.normal(size=(2, 3)), axis=0)
     # Equal planes leave no slack for the rounding to hide in.
-    planes = [Planes(random.normal(size=40), random.normal(size=(40, 3))) for _ in range(3)]
+    planes = [
+        Planes(width * slope * random.normal(size=40), slope * random.normal(size=(40, 3))) for _ in range(3)
+    ]
     planes = planes if seed % 2 else planes[:1] * 3
     shares, average = best_average(planes, np.tile(0.5 * upper - 0.5 * lower, (40, 1)))
     assert (exact(shares).sum(axis=1) == 1).all() and (shares >= 0).all()
@@ -157,12 +167,11 @@ def test_an_average_of_planes_lies_above_the_least_of_them(seed):
         assert mixed <= height(average, row, lower, upper, point)
 
 
-def test_a_box_is_shrunk_only_where_its_plane_is_low_enough():
-    random = np.random.default_rng(0)
-    boxes = Boxes.whole(np.array([0.1, -0.7]), np.array([0.9, 0.3]), 0, np.array([9.0]))[
-        np.zeros(200, dtype=int)
-    ]
-    lower, upper, enough = boxes.lower[0].copy(), boxes.upper[0].copy(), np.array([0.3])
+@pytest.mark.parametrize("offset", [0.0, 1e9])
+def test_a_box_is_shrunk_only_where_its_plane_is_low_enough(offset):
+    random, enough = np.random.default_rng(0), np.array([0.3])
+    lower, upper = offset + np.array([[0.1, -0.7], [0.9, 0.3]])
+    boxes = Boxes.whole(lower, upper, 0, np.array([9.0]))[np.zeros(200, dtype=int)]
     planes, parts = Planes(0.3 + random.random(200), 3 * random.normal(size=(200, 2))), Parts(boxes, enough)
     parts.narrow(planes)
     assert parts.shrink_boxes() == enough and (boxes.lower > lower).any() and (boxes.upper < upper).any()
@@ -172,6 +181,30 @@ def test_a_box_is_shrunk_only_where_its_plane_is_low_enough():
         point[axis] = (boxes.lower if planes.slopes[row, axis] > 0 else boxes.upper)[row, axis]
         if lower[axis] < point[axis] < upper[axis]:
             assert height(planes, row, lower, upper, point) < Fraction(0.3)
+
+
+def test_a_box_that_is_cut_off_from_both_ends_keeps_a_ceiling():
+    boxes = Boxes.whole(np.zeros(1), np.ones(1), 0, np.array([9.0]))
+    parts = Parts(boxes, np.array([0.75]))
+    for slope in (1.0, -1.0):
+        parts.narrow(Planes(np.ones(1), np.array([[slope]])))
+    # The two planes cross at one half.
+    assert 0.5 <= boxes.ceilings[0, 0] <= 0.75
+
+
+@pytest.mark.parametrize("seed", range(16, 20))
+def test_what_is_cut_off_stays_in_the_bound(seed):
+    net, upper = random_network([9, 4, 1], "relu", seed=seed), np.ones(9)
+    bound = amite.bound_range(net, -upper, upper, rtol=0.1, timeout=None)
+    assert_contains(bound, [*bound.argmin, *bound.argmax], net)
+
+
+def test_an_output_that_always_overflows_is_unbounded_beside_one_that_is_shrunk():
+    inner = random_network([2, 8, 8, 1], "relu", gain=2.0)._graph
+    both = concatenate([inner.output, affine(inner.input, np.ones((1, 2)), 20.0)])
+    net = amite.Network._from_graph(Graph(inner.input, affine(both, np.array([1.0, 1e308]))))
+    bound = amite.bound_range(net, -1, 1, rtol=0, timeout=None, stop=after(150))
+    assert bound.upper[1] == np.inf and not np.isnan(bound.lower).any()
 
 
 @pytest.mark.parametrize(

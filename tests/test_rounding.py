@@ -5,19 +5,23 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from ball_reference import BITS, affine_map, exact
+from ball_reference import BITS, FORMULAS, affine_map, exact, outputs
 from flint import arb
 
 import amite_core as amite
 from amite_core.arithmetic.backend import CPU
 from amite_core.arithmetic.formulas import precision
 from amite_core.arithmetic.intervals import UNIT_ROUNDOFF, Interval, inflate
+from amite_core.bounding.difference import Difference
 from amite_core.bounding.enclosures.cells import Cells
 from amite_core.bounding.enclosures.choice import TwoSlopes, tightest_enclosure
 from amite_core.bounding.enclosures.sampled_fit import Samples
 from amite_core.bounding.models.basis import get_basis
 from amite_core.bounding.models.symbols import Symbols
 from amite_core.bounding.models.taylor_model import LocalFit, TaylorModel
+from amite_core.expansions.activations import get_activation
+from amite_core.networks.evaluation import in_balls
+from amite_core.networks.graph import Graph, Input, affine, apply
 
 
 @pytest.fixture
@@ -142,3 +146,74 @@ def test_a_polynomial_model_covers_the_rounding_of_its_coefficients():
         v = arb(0.02)
         held = sum(c * (v / expansion.V).chebyshev_t(k) for k, c in enumerate(expansion.chebyshev.tolist()))
         assert abs(held - v.tanh()) < float(result.deviation[0])
+
+
+def test_a_kink_midway_between_two_samples_is_covered():
+    values, slope = Interval(np, np.array([[-8.5e-4]]), np.array([[7.5e-4]])), np.array([[1.4]])
+    # SELU less this line peaks at the kink, where it is zero.
+    assert tightest_enclosure(get_activation("selu"), CPU).offsets(values, slope).upper >= 0
+
+
+@pytest.mark.parametrize(
+    ("name", "scale", "formula"),
+    [
+        ("power(1/3)", 1e300, FORMULAS["power(1/3)"]),
+        ("power(1000)", 1.0, lambda v: v**1000),
+        ("square", 1e-170, FORMULAS["square"]),
+        ("exp", -800.0, FORMULAS["exp"]),
+    ],
+)
+def test_an_elementary_function_covers_its_exponent_and_underflow(random, name, scale, formula):
+    v = scale * (1 + random.random(200))
+    found = tightest_enclosure(get_activation(name), CPU).image(Interval(np, v, v))
+    with precision(BITS):
+        for point, low, high in np.column_stack([v, found.lower, found.upper]).tolist():
+            assert low <= formula(arb(point)) <= high
+
+
+def chain(*steps):
+    """Of one neuron. A step is an activation's name, or a weight, a bias and perhaps the errors of both."""
+    node = start = Input(1)
+    for step in steps:
+        if isinstance(step, str):
+            node = apply(get_activation(step), node)
+        else:
+            node = affine(node, np.full((1, 1), step[0]), step[1], **dict(*step[2:]))
+    return amite.Network._from_graph(Graph(start, node))
+
+
+def assert_gap_holds(first, second, true):
+    """In balls, which leave the gap graph's own error terms as its only slack. The input is one."""
+    with precision(BITS):
+        for pair, sign in (((first, second), 1), ((second, first), -1)):
+            gap = Difference(*pair)
+            assert gap.paired and in_balls(gap._graph, [arb(1)])[0].contains(sign * true)
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ([(1.0, 0.0)], [(1e-20, 0.0)]),
+        ([(0.0, 1.0)], [(0.0, 1e-20)]),
+        ([(0.1, 0.0), (0.3, 0.0)], [(0.1 * 0.3, 0.0)]),
+        ([(0.0, 1e-20), (1.0, 1.0)], [(0.0, 1.0)]),
+    ],
+)
+def test_a_gap_covers_the_rounding_of_subtracted_and_folded_weights(first, second):
+    first, second = chain(*first), chain(*second)
+    with precision(BITS):
+        assert_gap_holds(first, second, outputs(first, [1])[0] - outputs(second, [1])[0])
+
+
+@pytest.mark.parametrize(
+    "errors", [{"weight_error": 0.25}, {"bias_error": 2.0}, {"doubts": ((0, np.full((1, 1), 0.25)),)}]
+)
+def test_a_gap_covers_either_network_s_own_errors(errors):
+    first, second = chain((8.0, 0.0), "relu", (1.0, 0.0, errors)), chain((1.0, 0.0), "relu", (1.0, 0.0))
+    assert_gap_holds(first, second, 8 + 2 - 1)
+
+
+def test_a_gap_covers_unequal_slopes_where_the_arguments_are_far_apart():
+    first, second = chain((-64.0, 0.0), "leaky_relu(0.1005)"), chain((-1.0, 0.0), "leaky_relu(0.1)")
+    with precision(BITS):
+        assert_gap_holds(first, second, arb(0.1) - 64 * arb(0.1005))

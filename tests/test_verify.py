@@ -89,6 +89,12 @@ def test_a_saturated_output_is_held_to_the_decimal():
     assert verify(network, "-5.1 <= y <= 0.1", -1, 1, timeout=0.1).verdict != "holds"
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_neuron_may_overflow_at_a_counterexample():
+    result = verify(amite.Network([[[1e308]]], None, ["tanh"]), "y <= 0.5", 2, 3)
+    assert result.verdict == "violated" and result.outputs[0] == 1
+
+
 def test_a_counterexample_lies_in_the_exact_box():
     result = verify(IDENTITY, "0.3 < x0 <= 0.4 and 0 <= x1 <= 0.1 implies y0 - y1 > 0.200001")
     x0, x1 = map(Fraction, result.counterexample)
@@ -192,6 +198,7 @@ def test_boxes_share_the_time(monkeypatch, timeout, needs, verdict):
         (("y0 - y1", 0, 1), "no condition"),
         (("x0 <= 1e999 implies y0 >= 0",), "no lower bound"),
         (("y0 >= 1e999", 0, 1), "range of float64"),
+        (("y0 ** 1e-400 >= 0.5", 0, 1), "at least 1e-300"),
         (("absent.vnnlib",), "no such file"),
         ((3, 0, 1), "must be text"),
         ((" or ".join(f"y0 > {k} and y1 > {k}" for k in range(40)), 0, 1), "4,096 ways to fail"),

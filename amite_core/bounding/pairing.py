@@ -43,7 +43,10 @@ def alike(first: Graph, second: Graph) -> tuple[Graph, Graph] | None:
     """
     if not all(is_chain(graph) and _dense_size(graph) <= MAX_PAIRED_WEIGHTS for graph in (first, second)):
         return None
-    if first.may_be_undefined:  # Its labels would be lost.
+    # Layers hold neither labels nor doubts.
+    if first.may_be_undefined or any(
+        isinstance(node, Affine) and node.doubts for node in first.nodes + second.nodes
+    ):
         return None
     groups = [_groups(graph) for graph in (first, second)]
     shapes = [[(group[0].inputs, group[-1].outputs) for group in each] for each in groups]

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
@@ -32,6 +33,7 @@ _VACUOUS = (
 _NO_OUTPUTS = "The failure does not depend on the network's outputs. Check that the requirement is complete."
 
 
+@np.errstate(all="ignore")
 def verify(
     net: Any,
     requirement: str | os.PathLike[str],

@@ -170,8 +170,9 @@ def _unscaled(term: Term) -> tuple[Term, Fraction]:
 def _power(base: Term, exponent: Fraction) -> Term:
     if exponent in (0, 1):
         return base if exponent else constant(1)
-    if abs(exponent) > 1000:
-        raise TooLargeError("an exponent must be within ±1000")
+    # An exponent that rounded to zero would give a base of zero the power one.
+    if not 1e-300 <= abs(exponent) <= 1000:
+        raise TooLargeError("an exponent must be within ±1000, and zero or at least 1e-300 in size")
     if (value := value_of(base)) == 0 and exponent < 0:
         raise InputError("it divides by zero")
     if value is None or exponent.denominator > 1:

@@ -38,8 +38,9 @@ class Tightness:
         return peaks + np.maximum(spare, allowance / 2), np.maximum(allowance, 1e-15 * width) + 1e-300
 
     def enough(self, witnesses: Witnesses) -> Floats:
-        """The ceilings at which a box can never matter again."""
-        return witnesses.peaks + 0.49 * (self.rtol * _widths(witnesses.peaks) + self.atol)
+        """The ceilings at which a box can never matter again. They enter the bound, so none may be NaN."""
+        allowance = self.rtol * _widths(witnesses.peaks) + self.atol
+        return np.fmax(witnesses.peaks + 0.49 * allowance, -np.inf)
 
 
 @dataclass

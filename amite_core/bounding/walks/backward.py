@@ -30,7 +30,10 @@ def _nothing() -> Floats:
 
 @dataclass
 class Planes:
-    """Each row's sum is at most its top less Σ |slope|·(that input's distance from the end the slope points to)."""
+    """Each row's sum is below its top less Σ |slope|·(that input's distance from the end the slope points to).
+
+    Strictly below, so a top at zero rules out an inequality that zero itself would meet.
+    """
 
     tops: Floats
     slopes: Floats
@@ -101,7 +104,7 @@ class Backward:
         for rate in np.geomspace(1, 0.3 / steps, steps).tolist():
             if self.expired():
                 raise OutOfTime
-            peak: Floats = np.where(slopes > 0, box.upper, box.lower)
+            peak = np.asarray(np.where(slopes > 0, box.upper, box.lower))
             graph.walk(peak, partial(push, rate))
             slopes = pulled()
         offsets: dict[Node, Interval] = {
