@@ -104,7 +104,7 @@ class Backward:
         for rate in np.geomspace(1, 0.3 / steps, steps).tolist():
             if self.expired():
                 raise OutOfTime
-            peak = np.asarray(np.where(slopes > 0, box.upper, box.lower))
+            peak = np.asarray(np.where(slopes > 0, box.upper, box.lower), dtype=np.float64)
             graph.walk(peak, partial(push, rate))
             slopes = pulled()
         offsets: dict[Node, Interval] = {
