@@ -121,6 +121,12 @@ def test_planes_cover_their_rounding_where_nothing_else_is_slack(seed):
     assert_planes_hold(net, lower, upper, corners(lower, upper))
 
 
+@pytest.mark.parametrize("weight", [1e-160, 1.0002e-160, 1.0004e-160])
+def test_planes_cover_a_slope_that_underflows(weight):
+    net, upper = amite.Network([[[1e-160]], [[weight]]], None, [None, None]), np.array([1e300])
+    assert_planes_hold(net, -upper, upper, [-upper, upper])
+
+
 def test_planes_lie_strictly_above_a_network_that_rounds_nowhere():
     net, upper = amite.Network([[[0.0]], [[1.0]]], None, "relu"), np.ones(1)
     assert all((planes.tops > 0).all() for planes in both_planes(net, -upper, upper))

@@ -89,6 +89,12 @@ def test_a_saturated_output_is_held_to_the_decimal():
     assert verify(network, "-5.1 <= y <= 0.1", -1, 1, timeout=0.1).verdict != "holds"
 
 
+@pytest.mark.parametrize("text", ["relu({}) > 0", "abs({}) > 0", "({})**2 > 0"])
+def test_a_strict_inequality_is_searched_where_its_bound_is_exactly_zero(text):
+    margin = "100 * (y0 - abs(y1)) + 1"
+    assert verify(DIAMOND, text.format(margin), -1, 1, timeout=5).verdict == "holds"
+
+
 @pytest.mark.filterwarnings("error")
 def test_a_neuron_may_overflow_at_a_counterexample():
     result = verify(amite.Network([[[1e308]]], None, ["tanh"]), "y <= 0.5", 2, 3)

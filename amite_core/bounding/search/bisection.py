@@ -147,7 +147,8 @@ class Search:
         target, unit = self.goal.targets(self.ceilings, self.witnesses)
         # No work on other boxes can bring a side below those that have left the queue.
         target = np.fmax(target, self._settled)
-        return np.where(ceilings > target, np.fmin((ceilings - target) / unit, 1e300), 0.0)
+        # A closed end at zero is above its limit by the least float, and that quotient must not underflow.
+        return np.where(ceilings > target, np.fmin((ceilings - target) / unit + 1e-300, 1e300), 0.0)
 
     def _take_worst(self) -> Boxes:
         """Remove the boxes to split next. Those that no longer matter, or do not fit, leave for good."""

@@ -144,7 +144,8 @@ class TaylorBounder:
             slopes *= (sign * (1 - gamma(4)))[:, None] / Interval(np, lower[owners], upper[owners]).mid_rad()[
                 1
             ]
-            return Planes(round_up(sign * middle + radius), np.where(np.isfinite(slopes), slopes, 0.0))
+            usable = np.isfinite(slopes) & (np.abs(slopes) > 1e-300)  # Underflow may round away from zero.
+            return Planes(round_up(sign * middle + radius), np.where(usable, slopes, 0.0))
 
         def backward() -> Backward:
             ranges = {node: self._host(each) for node, each in record.ranges.items()}
