@@ -39,13 +39,8 @@ class Curve(Protocol):
     def evaluate(self, v: Array) -> tuple[Array, Array]:
         """The values, and one error bound for all of them along the first axis, in which v rises."""
 
-    def slopes(self, values: Interval) -> Interval:
-        """Enclose the slope of every chord within the values."""
-
     def steepness(self, values: Interval, *orders: int) -> list[Array]:
         """Bound the size of these derivatives, on each side of any break."""
-
-    def derivative(self) -> "Curve": ...
 
 
 class Samples:

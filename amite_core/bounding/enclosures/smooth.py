@@ -34,8 +34,7 @@ class Smooth:
         """Of the chord from ``start`` to ``start + step``, both of which lie in ``span``."""
         xp, slopes = span.xp, self.slopes(span)
         level, spread = slopes.mid_rad()
-        half = xp.full_like(level, 0.5)
-        middle = start + step * step.constant(Interval(xp, half, half))
+        middle = start + step.halved()
         samples = Samples(self._derivative, middle.bounds)
         curved = best_sampled_fit(middle, samples)
         # The midpoint rule: a chord's slope is within step²·max|φ‴|/24 of the slope at its middle.
@@ -43,7 +42,9 @@ class Smooth:
         curved.error = inflate(curved.error + length * length * third / 24)
         if self.curve.kink is not None:
             curved.error = xp.where(span.hull(samples.covered).avoids_zero(), curved.error, xp.inf)
-        return middle.compose(better_of(middle, curved, LocalFit([level, 0 * half], spread)), slopes)
+        return middle.compose(
+            better_of(middle, curved, LocalFit([level, xp.zeros_like(level)], spread)), slopes
+        )
 
     @cached_property
     def _derivative(self) -> Curve:

@@ -1,8 +1,11 @@
 """Lines for tanh and sigmoid in closed form, which is several times cheaper than sampling and exact at any width."""
 
+from functools import cached_property
+
 from ...arithmetic.backend import Array
 from ...arithmetic.intervals import LIBRARY_ERROR, Interval, gamma, inflate
 from ..models.taylor_model import LocalFit, TaylorModel
+from .sampled_fit import Curve
 from .smooth import Smooth
 from .tabulated_activation import TabulatedActivation
 
@@ -40,5 +43,25 @@ class Tanh(Smooth):
         heights = xp.tanh(points) - s * points
         # The turning point is off by under 10⁻¹², which costs its square. The rest is rounding.
         error = inflate(2 * LIBRARY_ERROR + gamma(4) * abs(s) * xp.maximum(-lower, upper))
-        least, greatest = xp.min(heights[:4, ...], axis=0) - error, xp.max(heights, axis=0) + error
+        least, greatest = xp.min(heights, axis=0) - error, xp.max(heights, axis=0) + error
         return Interval(xp, scale * least + self._shift, scale * greatest + self._shift)
+
+    @cached_property
+    def _derivative(self) -> Curve:
+        return _Bell(self.curve.derivative(), self._scale)
+
+
+class _Bell:
+    """The derivative, a Curve. Its values come from tanh, which is far quicker than its table."""
+
+    kink: float | None = None
+
+    def __init__(self, table: Curve, scale: float) -> None:
+        self._table, self._scale, self.backend = table, scale, table.backend
+
+    def evaluate(self, v: Array) -> tuple[Array, Array]:
+        values = self.backend.xp.tanh(self._scale * v)
+        return self._scale**2 * (1 - values * values), 3 * LIBRARY_ERROR
+
+    def steepness(self, values: Interval, *orders: int) -> list[Array]:
+        return self._table.steepness(values, *orders)

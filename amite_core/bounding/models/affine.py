@@ -30,6 +30,8 @@ class Linear:
                 matrix = matrices.dense(matrix)
         self.matrix, self.diagonal = matrix, matrices.is_diagonal(matrix)
         self.sparse = matrices.is_sparse(matrix)
+        # Whether errors are worth making symbols on their way in. They would fill a very sparse map's output in.
+        self.takes_names = not self.diagonal and (not self.sparse or matrices.longest_row(matrix) > 4)
         # (inputs, outputs): row i is the image of input i.
         self.rows = (
             None if self.sparse else backend.array(matrix.T.copy() if matrix.size < _LARGE else matrix.T)

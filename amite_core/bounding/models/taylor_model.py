@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from ...arithmetic.backend import Array
-from ...arithmetic.intervals import Interval, gamma, inflate
+from ...arithmetic.intervals import Interval, gamma, inflate, round_down, round_up
 from .affine import AffineMap, Linear
 from .basis import Basis
 from .symbols import Names, Symbols, name_largest
@@ -171,8 +171,10 @@ class TaylorModel:
 
     def _symbols_through(self, term: Linear, most: int) -> tuple[Symbols, Array]:
         """The term's image of the symbols, new ones included, and the remainders that did not become symbols."""
-        if not most or term.diagonal or term.sparse:
-            model = self.named(most) if most and term.sparse else self
+        if not most or not term.takes_names:
+            return self.symbols.map(term), self.remainder
+        if term.sparse:
+            model = self.named(most)
             return model.symbols.map(term), model.remainder
         xp, names = self.xp, self._names(most)
         if not len(names.labels):
@@ -244,6 +246,13 @@ class TaylorModel:
             + other.symbols.map(lambda each: xp.where(mine, 0.0, each)),
             xp.where(mine, self.remainder, other.remainder),
             self.known.intersect(other.known),
+        )
+
+    def halved(self) -> "TaylorModel":
+        """Exact but for underflow, which ``inflate`` and the ends' rounding cover."""
+        known = Interval(self.xp, round_down(0.5 * self.bounds.lower), round_up(0.5 * self.bounds.upper))
+        return TaylorModel(
+            self.basis, 0.5 * self.polynomial, self.symbols * 0.5, inflate(0.5 * self.remainder), known
         )
 
     def __neg__(self) -> "TaylorModel":

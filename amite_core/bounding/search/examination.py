@@ -63,9 +63,8 @@ class Examination:
         found = self.bounder(boxes.lower, boxes.upper, self.expired, boxes.signs)
         np.fmin(boxes.ceilings, self.sides.ceilings(found.lower, found.upper), out=boxes.ceilings)
         boxes.ceilings[found.empty] = -np.inf
-        if not self.excess(
-            boxes.ceilings
-        ).any():  # Should one need splitting later, its parent's gains will do.
+        # Should one of these need splitting later, its parent's gains will do.
+        if not self.excess(boxes.ceilings).any():
             return Findings(boxes.lower[:0], np.full(len(self.sides), -np.inf))
         parts = Parts(boxes, self.enough)
         weights = self._narrow_by_forward_planes(boxes, found, parts)

@@ -103,7 +103,7 @@ class Forward:
     def _names_for_itself(self, node: Node, source: Node) -> bool:
         if not isinstance(node, Affine) or node.sources.count(source) > 1:
             return False
-        return not self.maps[node].terms[node.sources.index(source)].diagonal
+        return self.maps[node].terms[node.sources.index(source)].takes_names
 
     def up_to(self, node: Node) -> "Forward":
         part = copy.copy(self)
