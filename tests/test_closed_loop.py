@@ -190,7 +190,7 @@ def test_errors_do_not_wrap_in_a_long_rotation():
         ({"inside": {"x": [None, 0.9999]}}, "violated"),
         ({"inside": {"x": [None, 0.95]}, "during": [0, 1.25]}, "holds"),
         ({"inside": {"x": [None, 0.95]}, "during": [0, 1.254]}, "violated"),
-        ({"inside": {"x": [0.479, 0.48]}, "during": 0.5}, "holds"),
+        ({"inside": {"x": [0.479, 0.48]}, "during": [0.5, 0.5]}, "holds"),
         ({"inside": {"x": [0.48, 1]}, "during": [0.5, 1]}, "violated"),
         ({"outside": {"x": [0.5, 0.7], "v": [0.5, 0.71]}}, "holds"),
         ({"outside": {"x": [0.5, 0.71], "v": [0.5, 0.72]}}, "violated"),
@@ -212,7 +212,7 @@ def test_a_box_is_split_and_the_pieces_cover_it():
     )
     values = [math.sin(5 * x) + x * x for x in np.linspace(-1, 1, 2001)]
     assert result.verdict == "violated" and max(values) > 1.2
-    require = {"inside": {"x": [min(values) - 0.001, max(values) + 0.001]}, "during": 0.5}
+    require = {"inside": {"x": [min(values) - 0.001, max(values) + 0.001]}, "during": [0.5, 0.5]}
     lines = []
     result = reach(
         problem({"x": "sin(5*x) + x*x"}, {"x": [-1, 1]}, require, steps=1, key="next"), progress=lines.append
@@ -234,7 +234,7 @@ def test_batches_on_threads_give_the_same_verdict(monkeypatch):
 
 
 def test_a_violation_too_narrow_to_sample_is_found():
-    require = {"outside": {"x": [0.617, 0.617001]}, "during": 1}
+    require = {"outside": {"x": [0.617, 0.617001]}, "during": [1, 1]}
     result = reach(problem({"x": "u"}, {"x": [1, 4]}, require))
     assert result.verdict == "violated" and result.failure_time == 1
     assert Fraction("0.617") < Fraction(result.counterexample[0]) / 4 < Fraction("0.617001")
@@ -256,7 +256,7 @@ def test_a_counterexample_is_inside_the_exact_box():
     ],
 )
 def test_undecided_says_when_and_why(plant, initial, words, when):
-    result = reach(problem({"x": plant}, {"x": initial}, {"inside": {"x": [-9, None]}, "during": 1}))
+    result = reach(problem({"x": plant}, {"x": initial}, {"inside": {"x": [-9, None]}, "during": [1, 1]}))
     assert (result.verdict, result.status) == ("undecided", "stalled") and words in str(result)
     assert when[0] <= result.failure_time <= when[1] and np.isinf(result.upper[-1]).all()
 
@@ -264,6 +264,17 @@ def test_undecided_says_when_and_why(plant, initial, words, when):
 def test_a_blow_up_after_the_last_requirement_only_ends_the_ranges():
     result = reach(problem({"x": "x*x"}, {"x": 1.5}, {"always": "x < 7", "during": [0, 0.5]}))
     assert result.verdict == "holds" and np.isinf(result.upper[2, 0]) and "ranges are infinite" in str(result)
+
+
+@pytest.mark.parametrize("arithmetic", ["real", "ap_fixed<16,4>"])
+def test_a_loop_at_rest_is_proved(arithmetic):
+    loop = problem({"x": "sin(x) + 2*u"}, {"x": 0}, {"inside": {"x": [-0.01, 0.01]}})
+    assert reach(loop, arithmetic=arithmetic).verdict == "holds"
+
+
+def test_a_constant_needs_no_slope():
+    result = reach(problem({"x": "1 + sqrt(1 - 1**2)"}, {"x": 0}))
+    assert result.verdict == "holds" and result.lower[-1, 0] <= 1 <= result.upper[-1, 0] < 1.001
 
 
 def test_timeout_and_stop_leave_proved_ranges():
@@ -282,7 +293,7 @@ def test_timeout_and_stop_leave_proved_ranges():
 
 
 def test_a_device_is_covered_with_its_rounding():
-    loop = problem({"x": "u"}, {"x": [1, 1.5]}, {"inside": {"x": [-1e-4, 1e-4]}, "during": 8}, steps=16)
+    loop = problem({"x": "u"}, {"x": [1, 1.5]}, {"inside": {"x": [-1e-4, 1e-4]}, "during": [8, 8]}, steps=16)
     device = NEGATE.with_arithmetic("ap_fixed<8,3>")
     assert reach(loop).verdict == "holds"
     result = reach(loop | {"controller": device})

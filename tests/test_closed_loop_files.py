@@ -49,6 +49,9 @@ def saved(tmp_path):
         ("# D", "---\n# D"),
         ("null", ".inf"),
         ("null", "~"),
+        ("null", "∞"),
+        ("period: 0.1", "period: 1 / 10"),
+        ("[1e-1, 010]", "!!python/tuple [1e-1, 010]"),
         ("[no]", "no"),
         ("steps: 3", "steps: '3.0'"),
         ("gain.npz", ".\\gain.npz"),
@@ -92,6 +95,12 @@ def test_files_read_alike(saved, change):
         ("[1e-1, 010]", "[0, 1", "is not YAML"),
         ("{no: [0, null]}", "{on: [0, 1]}", "unknown name 'on'"),
         ("{no: [0, null]}", "{}", "it limits nothing"),
+        ("inside: {no: [0, null]}", "always: ! (no < 0)", "drop the '!' on line 12"),
+        ("[1e-1, 010]", "!degrees [1, 10]", "drop the '!degrees'"),
+        ("inside: {no: [0, null]}", "always:\n    no < 11\n    -1 < u", "join them with 'and'"),
+        ("inside: {no: [0, null]}", "always: |\n    no < 11\n\n    -u < 1", "join them with 'and'"),
+        ("[0.1, 0.30000000000000004]", "0.2", "[0.2, 0.2] for that instant alone, or [0, 0.2]"),
+        ("period: 0.1", "period: 1/0", "divides by zero"),
         ("  during", "  always: no > 0\n  during", "exactly one of"),
         ("gain.npz", "lost.onnx", "lost.onnx"),
         ("gain.npz", "!!python/object/apply:os.getcwd []", "expected a Network"),
@@ -109,6 +118,15 @@ def test_faults_are_named_in_one_line(saved, old, new, words):
     assert (
         words in str(caught.value) and "problem.yaml" in str(caught.value) and "\n" not in str(caught.value)
     )
+
+
+@pytest.mark.parametrize(
+    "lines",
+    ["no < 11 and\n-1 < u", "no < 11\nand -1 < u", ">\n-1 < u and no < 12\n- 1", "-1 < u and no +\n-1 < 10"],
+)
+def test_a_condition_may_span_lines(saved, lines):
+    system = read_system(saved("inside: {no: [0, null]}", "always: " + lines.replace("\n", "\n    ")))
+    assert {str(each.margin) for each in system.requirements[0].condition.parts} == {"-no + 11", "u + 1"}
 
 
 def test_a_discrete_requirement_needs_an_instant(saved):

@@ -1,6 +1,8 @@
 """A problem's YAML file, and the values in it. Every scalar stays text, so that decimals stay exact."""
 
+import itertools
 import numbers
+import re
 import reprlib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -14,22 +16,39 @@ import yaml
 
 from .. import checks
 from ..errors import InputError
-from ..requirements.expressions import decimal
+from ..requirements.expressions import decimal, quoted
 from ..requirements.text_files import read_text
 
 MAX_BYTES = 200_000
 _LARGEST = 10**300
 _NULLS = ("", "~", "null", "none")
-_INFINITIES = ("inf", ".inf", "infinity")
+_INFINITIES = ("inf", ".inf", "infinity", "∞")
+_COMPARISON = re.compile("[<>=≤≥≠]")
+_COMPLETE = re.compile(r"[\w).](?<!\band)(?<!\bor)(?<!\bnot)(?<!\bimplies)$", re.IGNORECASE)
 
 
 class _Loader(yaml.BaseLoader):
-    """Builds only strings, lists and dictionaries, whatever the tags say."""
+    """Builds only strings, lists and dictionaries, and refuses what YAML would read otherwise than it looks."""
+
+    def get_event(self) -> Any:
+        event = super().get_event()
+        if (getattr(event, "tag", None) or "").startswith("!"):
+            raise InputError(
+                f"YAML would drop the {quoted(event.tag)} on line {event.start_mark.line + 1}; "
+                "remove it, or write 'not' for a negation"
+            )
+        return event
 
     def construct_scalar(self, node: Any) -> Any:
         if not node.style and node.value.count("(") != node.value.count(")") and node.value[-1] == ")":
             raise InputError(
                 f"the brackets on line {node.start_mark.line + 1} do not match; if a formula within [ ] or {{ }} has a comma, put quotes around it"
+            )
+        lines = node.start_mark.buffer[node.start_mark.pointer : node.end_mark.pointer].split("\n")
+        if any(itertools.starmap(_run_together, itertools.pairwise(filter(None, map(str.strip, lines))))):
+            raise InputError(
+                f"the conditions from line {node.start_mark.line + 1} on would be read as one sum; "
+                "join them with 'and', or end a broken line with its sign"
             )
         return node.value
 
@@ -41,6 +60,12 @@ class _Loader(yaml.BaseLoader):
                     raise InputError(f"line {key.start_mark.line + 1} gives {key.value!r} again; keep one")
                 seen.add(key.value)
         return super().construct_mapping(node, deep)
+
+
+def _run_together(line: str, following: str) -> bool:
+    """As "x < 1" and "-1 < v" do, into x < 1 - 1 < v."""
+    compared = all(map(_COMPARISON.search, (line, following)))
+    return compared and following[0] in "+-−" and bool(_COMPLETE.search(line))
 
 
 def read_document(file: Path) -> Any:
@@ -97,7 +122,11 @@ def formula(value: Any) -> str:
 
 
 def number(value: Any) -> Fraction:
-    exact = value if isinstance(value, Fraction) else decimal(formula(value).replace("−", "-"))
+    """A decimal, or a ratio of two."""
+    above, slash, below = formula(value).replace("−", "-").partition("/")
+    if not (divisor := decimal(below.strip()) if slash else 1):
+        raise InputError(f"{reprlib.repr(value)} divides by zero")
+    exact = decimal(above.strip()) / divisor
     if abs(exact) > _LARGEST:
         raise InputError(f"{reprlib.repr(value)} is beyond ±1e300; change the units")
     return exact

@@ -16,7 +16,7 @@ from ..requirements.conditions import AllOf, Condition, Inequality, negated
 from ..requirements.expressions import parse_condition
 from ..requirements.lowering import lower
 from ..requirements.terms import Term
-from .document import formula, interval, mapping, under
+from .document import formula, interval, mapping, sequence, under
 
 _KINDS = ("inside", "outside", "always")
 # A time within this share of a sampling instant means that instant.
@@ -109,6 +109,8 @@ def _span(value: Any, period: Fraction, steps: int) -> tuple[Fraction, Fraction]
         return Fraction(nearest) if abs(time / period - nearest) <= _ROUNDING * nearest else time / period
 
     low, high = interval(value)
+    if len(sequence(value)) == 1:
+        raise InputError(f"write [{value}, {value}] for that instant alone, or [0, {value}] for until then")
     start, end = in_periods(low or Fraction(0)), Fraction(steps) if high is None else in_periods(high)
     if not 0 <= start <= end <= steps:
         raise InputError(

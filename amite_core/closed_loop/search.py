@@ -135,7 +135,8 @@ class Search:
         # This holds the point, the decimal that it prints as, and an exact value that it is the nearest to.
         box = Interval(CPU.xp, np.nextafter(point, -np.inf)[None], np.nextafter(point, np.inf)[None])
         for share in _FLOORS[:1] if margins.min() == NO_VALUE else _FLOORS:
-            sweep = Sweep(self._loop, box, share * self._extent, 1e6 * self._limit, "violated")
+            # A loop that rests at zero has no extent to measure its errors by.
+            sweep = Sweep(self._loop, box, share * self._extent, 1e6 * self._limit + 1, "violated")
             if (failure := sweep.failures.get(0)) and failure.cause == "violated":
                 self.verdict = "violated"
                 break

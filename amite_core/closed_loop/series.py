@@ -81,7 +81,7 @@ class Series:
                 return total((known[part], weight) for part, weight in term.parts)
             case Times():
                 return known[term.left] * term.right + term.left * known[term.right]
-            case Call():
+            case Call() if value_of(known[term.argument]) != 0:
                 return _slope(term) * known[term.argument]
         return constant(0)
 
