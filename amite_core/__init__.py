@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from .equivalence.check import EquivalenceResult, check_equivalence
     from .equivalence.logs.measurements import load_measurements
     from .errors import AmiteError, ContradictionError, InputError, TooLargeError, UnsupportedError
-    from .expansions.activations import Activation, Transform
+    from .expansions.activation import Activation, Transform
     from .expansions.api import expand, load_expansion
     from .expansions.expansion import Expansion
     from .networks.loading import load_network
@@ -76,7 +76,7 @@ _MODULES = {
     "equivalence.check": ("EquivalenceResult", "check_equivalence"),
     "equivalence.logs.measurements": ("load_measurements",),
     "errors": ("AmiteError", "ContradictionError", "InputError", "TooLargeError", "UnsupportedError"),
-    "expansions.activations": ("Activation", "Transform"),
+    "expansions.activation": ("Activation", "Transform"),
     "expansions.api": ("expand", "load_expansion"),
     "expansions.expansion": ("Expansion",),
     "networks.loading": ("load_network",),

@@ -11,14 +11,8 @@ from hypothesis import strategies as st
 from amite_core import text
 from amite_core.arithmetic.formulas import precision, series
 from amite_core.arithmetic.intervals import LIBRARY_ERROR, Interval
-from amite_core.expansions.activations import (
-    TAIL_ERROR,
-    TAIL_START,
-    erf,
-    get_activation,
-    scaled_gelu,
-    scaled_tanh_gelu,
-)
+from amite_core.expansions.activation import TAIL_ERROR, TAIL_START
+from amite_core.expansions.activations import erf, get_activation, scaled_gelu, scaled_tanh_gelu
 
 numbers = st.floats(-1e150, 1e150)
 ends = st.tuples(numbers, numbers).map(sorted)

@@ -17,8 +17,9 @@ from amite_core.bounding.enclosures.cells import Cells
 from amite_core.bounding.enclosures.choice import TwoSlopes, tightest_enclosure
 from amite_core.bounding.enclosures.sampled_fit import Samples
 from amite_core.bounding.models.basis import get_basis
+from amite_core.bounding.models.local_fit import LocalFit
 from amite_core.bounding.models.symbols import Symbols
-from amite_core.bounding.models.taylor_model import LocalFit, TaylorModel
+from amite_core.bounding.models.taylor_model import TaylorModel
 from amite_core.expansions.activations import get_activation
 from amite_core.networks.evaluation import in_balls
 from amite_core.networks.graph import Graph, Input, affine, apply

@@ -15,8 +15,9 @@ from amite_core.arithmetic.intervals import Interval
 from amite_core.bounding.enclosures.choice import tightest_enclosure
 from amite_core.bounding.enclosures.paper import PolynomialEnclosure
 from amite_core.bounding.models.basis import get_basis
+from amite_core.bounding.models.local_fit import LocalFit
 from amite_core.bounding.models.symbols import Symbols
-from amite_core.bounding.models.taylor_model import LocalFit, TaylorModel
+from amite_core.bounding.models.taylor_model import TaylorModel
 from amite_core.bounding.walks.forward import Forward
 from amite_core.expansions.activations import get_activation
 from benchmarks.taylor_speed import compare

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arithmetic.intervals import TINY, UNIT_ROUNDOFF, gamma, inflate
 from ..checks import Floats
-from ..expansions.activations import Activation
+from ..expansions.activation import Activation
 from ..networks.graph import Affine, Graph, Input, Node, affine, apply
 from ..networks.layers import Layer, is_chain, layers_of
 

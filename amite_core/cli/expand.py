@@ -2,17 +2,15 @@
 
 import argparse
 import sys
-from pathlib import Path
 
-from .. import checks, text
+from .. import text
 from ..errors import InputError
 from ..expansions.activations import BUILT_IN
 from ..expansions.api import expand
 from ..expansions.cautions import caution
 from ..expansions.expansion import Expansion
 from ..expansions.kernels import KERNELS
-from ..files import atomic_path
-from . import DONE
+from . import DONE, pictures
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,17 +33,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="print powers of v - center, powers of t = (v - center)/V, or Chebyshev polynomials of t (plain)",
     )
     parser.add_argument("--digits", type=int, help="precision of the coefficients (automatic)")
-    parser.add_argument(
-        "--plot", type=Path, metavar="FILE", help="save the three-panel plot as PNG, PDF or SVG"
-    )
+    pictures.add_argument(parser, "the three-panel plot")
     form = parser.add_mutually_exclusive_group()
     form.add_argument("--json", action="store_true", help="print JSON, with full-precision coefficients")
     form.add_argument("--latex", action="store_true", help="print the polynomial as LaTeX")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    if arguments.plot:
-        checks.choice("plot file ending", arguments.plot.suffix.lower(), (".png", ".pdf", ".svg"))
+    pictures.check(arguments)
     if arguments.latex and arguments.basis == "chebyshev":
         raise InputError("--latex prints powers; use --basis plain or scaled")
     options = {name: getattr(arguments, name) for name in ("center", "digits", "max_error", "kernel")}
@@ -59,9 +54,7 @@ def run(arguments: argparse.Namespace) -> int:
         _print_table(expansion, arguments.basis)
     if arguments.basis != "chebyshev" and (advice := caution(expansion, scaled=scaled)):
         print(f"warning: {advice}", file=sys.stderr)
-    if arguments.plot:
-        with atomic_path(arguments.plot) as scratch:
-            expansion.plot().savefig(scratch, dpi=150)
+    pictures.save(arguments, expansion)
     return DONE
 
 

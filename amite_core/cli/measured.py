@@ -3,13 +3,10 @@
 import argparse
 import sys
 import warnings
-from pathlib import Path
 from typing import Any
 
-from .. import checks
-from ..files import atomic_path
 from ..networks.network import Network
-from . import proving
+from . import pictures, proving
 
 _FILE_OPTIONS = ("input_columns", "output_columns", "sheet", "decimal", "header_row")
 _TEST_OPTIONS = ("method", "false_alarm_rate", "seed", "lag", "input_noise", "output_step", "independent")
@@ -37,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     measured.add_argument(
         "--independent", action="store_true", default=None, help="the noise has no drift, hum or colour"
     )
-    measured.add_argument("--plot", type=Path, metavar="FILE", help="save the residuals as PNG, PDF or SVG")
+    pictures.add_argument(measured, "the residuals")
     measured.add_argument("--input-columns", nargs="+", metavar="COLUMN", help="by name, or by number from 1")
     measured.add_argument(
         "--output-columns", nargs="+", metavar="COLUMN", help="by name, or by number from 1"
@@ -52,8 +49,7 @@ def compare(design: Network, arguments: argparse.Namespace) -> Any:
     from ..equivalence.logs.measurements import read_measurements
 
     proving.refuse(arguments, proving.SEARCH_OPTIONS, "measurements")
-    if arguments.plot:
-        checks.choice("plot file ending", arguments.plot.suffix.lower(), (".png", ".pdf", ".svg"))
+    pictures.check(arguments)
     options = proving.given(arguments, *_FILE_OPTIONS)
     with warnings.catch_warnings(record=True, action="always", category=UserWarning) as doubts:
         x, y, columns = read_measurements(arguments.other, design.inputs, design.outputs, **options)
@@ -61,9 +57,7 @@ def compare(design: Network, arguments: argparse.Namespace) -> Any:
         print("amite: warning:", *str(doubt.message).split(), file=sys.stderr)
     options = proving.given(arguments, "tolerance", "lower", "upper", *_TEST_OPTIONS)
     result = check_equivalence(design, x, y, **options)
-    if arguments.plot:
-        with atomic_path(arguments.plot) as scratch:
-            result.plot().savefig(scratch, dpi=150)
+    pictures.save(arguments, result)
     # Columns in another order read without error, so say which were taken. stdout stays the result alone.
     inputs, outputs = (
         ", ".join(map(str, part)) for part in (columns[: design.inputs], columns[design.inputs :])

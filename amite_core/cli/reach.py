@@ -1,12 +1,9 @@
 """``amite reach``: whether a plant under its controller meets its requirements."""
 
 import argparse
-from pathlib import Path
 
-from .. import checks
 from ..closed_loop.api import TIMEOUT, reach
-from ..files import atomic_path
-from . import proving
+from . import pictures, proving
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,12 +13,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--timeout", type=float, help=f"seconds after which the result so far is given ({TIMEOUT})"
     )
     parser.add_argument("--json", action="store_true", help="print JSON, with the ranges at every step")
-    parser.add_argument("--plot", type=Path, metavar="FILE", help="draw the tube, as .png, .pdf or .svg")
+    pictures.add_argument(parser, "the tube")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    if arguments.plot:
-        checks.choice("kind of picture", arguments.plot.suffix.lower(), (".png", ".pdf", ".svg"))
+    pictures.check(arguments)
     with proving.watched() as watch:
         result = reach(
             arguments.problem,
@@ -30,7 +26,5 @@ def run(arguments: argparse.Namespace) -> int:
             **proving.given(arguments, "timeout", "arithmetic"),
         )
     code = proving.report(result, arguments.json)
-    if arguments.plot:
-        with atomic_path(arguments.plot) as scratch:
-            result.plot().savefig(scratch)
+    pictures.save(arguments, result)
     return code

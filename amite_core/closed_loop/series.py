@@ -11,7 +11,7 @@ from fractions import Fraction
 from ..arithmetic.backend import CPU
 from ..bounding.walks.forward import Forward, OutOfTime
 from ..expansions import activations
-from ..expansions.activations import Activation, Shape
+from ..expansions.activation import Activation, Shape
 from ..requirements.terms import PI, Call, Linear, Term, Times, call, constant, in_order, total, value_of
 from .system import System
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ..checks import Floats
-from ..expansions.activations import Activation
+from ..expansions.activation import Activation
 from ..networks import matrices
 from ..networks.evaluation import float_rule
 from ..networks.formats.fixed_layers import TABLE_RANGES, is_layer, layer_numbers

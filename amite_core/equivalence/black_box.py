@@ -13,7 +13,8 @@ from .. import checks, text
 from ..bounding.api import bound_range
 from ..checks import Floats
 from ..errors import InputError, TooLargeError
-from ..expansions.activations import Activation, get_activation
+from ..expansions.activation import Activation
+from ..expansions.activations import get_activation
 from ..networks.network import Network
 from .check import measured_pairs
 from .coverage import coverage, in_box

@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 from threadpoolctl import threadpool_limits
 
 from ..checks import Floats
-from ..expansions.activations import Activation
+from ..expansions.activation import Activation
 from ..networks.network import Network
 from .replication import one_thread, torch_device, value_and_slope
 

@@ -9,7 +9,7 @@ from .. import checks
 from ..arithmetic.backend import get_backend
 from ..arithmetic.multinomial_tables import check_size
 from ..checks import Floats
-from ..expansions.activations import Activation
+from ..expansions.activation import Activation
 from ..polynomials.psi import Shallow, collect_powers
 from .replication import Fit, replicate
 

@@ -10,7 +10,7 @@ from .. import checks
 from ..checks import Floats
 from ..errors import UnsupportedError
 from ..expansions import activations
-from ..expansions.activations import Activation
+from ..expansions.activation import Activation
 from ..polynomials.psi import Shallow
 
 

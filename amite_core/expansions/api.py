@@ -12,7 +12,8 @@ from .. import checks
 from ..arithmetic import chebyshev
 from ..errors import InputError, TooLargeError
 from . import export
-from .activations import Activation, get_activation
+from .activation import Activation
+from .activations import get_activation
 from .coefficients import automatic_digits
 from .expansion import Expansion
 from .kernels import KERNELS

@@ -14,7 +14,7 @@ from ..arithmetic import chebyshev
 from ..arithmetic.formulas import precision
 from ..checks import Floats
 from ..errors import TooLargeError, UnsupportedError
-from .activations import Activation
+from .activation import Activation
 from .coefficients import automatic_digits, bits
 from .error_formulas import simplified_oscillating_error
 from .kernels import KERNELS, ErrorFormula

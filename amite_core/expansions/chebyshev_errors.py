@@ -13,7 +13,7 @@ from flint import arb
 from ..arithmetic import chebyshev
 from ..arithmetic.formulas import BALLS, precision
 from ..checks import Floats
-from .activations import Activation, Transform
+from .activation import Activation, Transform
 from .coefficients import transform_of
 from .error_formulas import BITS, POINTS, fading, transform_beyond
 from .transform import quadrature_rule

@@ -12,7 +12,8 @@ from flint import acb, arb, arb_mat, ctx
 from ..arithmetic import chebyshev
 from ..arithmetic.formulas import precision
 from ..errors import UnsupportedError
-from .activations import Activation, sigmoid, tanh
+from .activation import Activation
+from .activations import sigmoid, tanh
 from .transform import quadrature_rule
 
 # Past these, Gauss's rule on graded panels is quicker.

@@ -11,7 +11,7 @@ from typing import Any
 import mpmath as mp
 
 from . import activations
-from .activations import Activation
+from .activation import Activation
 
 # Past these the polylogarithms converge or cancel so badly that quadrature is quicker.
 _LARGEST_POLYLOG_ARGUMENT = 0.75

@@ -9,7 +9,8 @@ from flint import arb
 
 from ..arithmetic.formulas import BALLS, precision
 from ..errors import UnsupportedError
-from .activations import Activation, Transform, softsign
+from .activation import Activation, Transform
+from .activations import softsign
 from .closed_forms import closed_forms
 from .transform import crowded_rule, moments, parts, quadrature_rule, recentred
 

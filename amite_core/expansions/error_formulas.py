@@ -14,7 +14,7 @@ from flint import arb
 from ..arithmetic.formulas import BALLS, Formula, precision
 from ..checks import Floats
 from ..errors import UnsupportedError
-from .activations import Activation
+from .activation import Activation
 from .closed_forms import closed_forms
 from .coefficients import transform_of
 from .transform import Part, parts, quadrature_rule, recentred

@@ -12,7 +12,7 @@ from ..arithmetic import chebyshev
 from ..arithmetic.formulas import precision
 from ..checks import Floats
 from . import chebyshev_errors, error_formulas
-from .activations import Activation
+from .activation import Activation
 from .chebyshev_series import chebyshev_series
 from .coefficients import amite_coefficients, automatic_digits, bits, decimals, transform_of
 from .transform import parts, recentred

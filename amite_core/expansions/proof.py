@@ -8,7 +8,7 @@ from flint import arb, arb_poly
 
 from ..arithmetic.formulas import float_above, float_below, precision, series
 from ..errors import UnsupportedError
-from .activations import Activation
+from .activation import Activation
 
 _TIGHTNESS = 0.002
 # An extreme this small against the other one counts as zero, where no relative accuracy is possible.

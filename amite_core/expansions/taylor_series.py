@@ -10,7 +10,7 @@ from ..arithmetic.formulas import precision, series
 from ..checks import Floats
 from ..errors import UnsupportedError
 from . import activations
-from .activations import Activation
+from .activation import Activation
 from .coefficients import transform_of
 from .error_formulas import kernel_integral
 from .transform import parts

@@ -10,7 +10,7 @@ from flint import arb, ctx
 
 from ..arithmetic.formulas import BALLS, Formula, precision
 from ..errors import InputError, TooLargeError
-from .activations import Transform
+from .activation import Transform
 
 MAX_PANELS = 4000
 Rule = Callable[[arb, arb, int, float], list[tuple[arb, arb]]]

@@ -6,7 +6,7 @@ import numpy as np
 from flint import arb, arb_mat
 
 from ..checks import Floats
-from ..expansions.activations import Activation
+from ..expansions.activation import Activation
 from . import matrices
 from .graph import Affine, Apply, Change, Graph, Node, Product
 from .matrices import Matrix

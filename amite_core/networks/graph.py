@@ -13,7 +13,7 @@ import numpy as np
 
 from ..checks import Floats
 from ..errors import InputError, TooLargeError
-from ..expansions.activations import Activation
+from ..expansions.activation import Activation
 from . import matrices
 from .matrices import Matrix
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..checks import Floats
 from ..errors import InputError
-from ..expansions.activations import Activation
+from ..expansions.activation import Activation
 from . import matrices
 from .graph import Affine, Apply, Graph, Input, Node, affine, apply
 

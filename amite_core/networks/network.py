@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..checks import Floats
 from ..errors import InputError, UnsupportedError
-from ..expansions.activations import Activation, get_activation
+from ..expansions.activation import Activation
+from ..expansions.activations import get_activation
 from .evaluation import in_balls, in_floats
 from .formats.device import Device
 from .formats.notation import QUANTISED, device_of, quantised_device

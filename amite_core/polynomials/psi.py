@@ -14,7 +14,7 @@ from ..arithmetic.chebyshev import evaluate
 from ..arithmetic.multinomial_tables import check_size, multinomials
 from ..checks import Floats
 from ..errors import InputError, TooLargeError, UnsupportedError
-from ..expansions.activations import Activation
+from ..expansions.activation import Activation
 from ..networks.layers import is_chain
 from ..networks.loading import as_network
 from ..networks.network import Network

@@ -4,9 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arithmetic.intervals import Interval, gamma, inflate, round_down, round_up
-from ..bounding.models.taylor_model import LocalFit, TaylorModel
+from ..bounding.models.local_fit import LocalFit
+from ..bounding.models.taylor_model import TaylorModel
 from ..checks import Floats
-from ..expansions.activations import Activation
+from ..expansions.activation import Activation
 from .polygon import STEPS, by_stretch, error_polygon, greatest_by_stretch
 from .series import Polynomials
 

@@ -8,7 +8,7 @@ from flint import arb
 
 from ..arithmetic import chebyshev
 from ..checks import Floats
-from ..expansions.activations import Activation
+from ..expansions.activation import Activation
 from ..expansions.expansion import Expansion
 
 MAX_DEGREE = 1023

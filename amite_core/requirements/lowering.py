@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arithmetic.intervals import UNIT_ROUNDOFF
 from ..errors import InputError
-from ..expansions.activations import Activation
+from ..expansions.activation import Activation
 from ..networks import matrices
 from ..networks.graph import Node, affine, apply, combination, product
 from .terms import PI, Call, Term, Times, Variable, in_order, linear_form

@@ -11,7 +11,7 @@ from weakref import WeakValueDictionary
 
 from ..errors import InputError, TooLargeError
 from ..expansions import activations
-from ..expansions.activations import Activation
+from ..expansions.activation import Activation
 
 # Of a constant's numerator or denominator. Powers of powers would otherwise fill the memory.
 MAX_BITS = 10_000

@@ -14,7 +14,7 @@ from ...arithmetic.backend import Array, Backend
 from ...arithmetic.formulas import precision, series
 from ...arithmetic.intervals import Interval, gamma, inflate
 from ...checks import Floats
-from ...expansions.activations import Activation
+from ...expansions.activation import Activation
 
 _TERMS = 12
 # A cell is halved while its error is above this share of its values, down to this depth.

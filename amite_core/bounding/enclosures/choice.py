@@ -5,8 +5,10 @@ from typing import Protocol
 
 from ...arithmetic.backend import Backend
 from ...arithmetic.intervals import Interval
-from ...expansions.activations import Activation, sigmoid, tanh
-from ..models.taylor_model import LocalFit, TaylorModel
+from ...expansions.activation import Activation
+from ...expansions.activations import sigmoid, tanh
+from ..models.local_fit import LocalFit
+from ..models.taylor_model import TaylorModel
 from .elementary import Elementary
 from .smooth import Smooth
 from .tabulated_activation import TabulatedActivation

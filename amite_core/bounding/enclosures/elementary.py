@@ -7,8 +7,9 @@ from functools import cached_property
 from ...arithmetic.backend import Array, Backend
 from ...arithmetic.formulas import ArrayMath
 from ...arithmetic.intervals import LIBRARY_ERROR, TINY, Interval, gamma
-from ...expansions.activations import Activation, cos, sin
-from ..models.taylor_model import LocalFit
+from ...expansions.activation import Activation
+from ...expansions.activations import cos, sin
+from ..models.local_fit import LocalFit
 
 
 class Elementary:

@@ -1,6 +1,7 @@
 """Choosing, for each neuron, between fits of its activation."""
 
-from ..models.taylor_model import LocalFit, TaylorModel
+from ..models.local_fit import LocalFit
+from ..models.taylor_model import TaylorModel
 from .sampled_fit import Samples
 
 

@@ -13,12 +13,13 @@ from ...arithmetic.backend import Array, Backend
 from ...arithmetic.intervals import Interval, gamma, inflate
 from ...checks import Floats
 from ...errors import InputError
-from ...expansions.activations import Activation
+from ...expansions.activation import Activation
 from ...expansions.api import V_RANGE, checked_terms, expand
 from ...expansions.taylor_series import taylor_chebyshev
 from ...networks.evaluation import float_rule
 from ...networks.graph import Apply, Graph, Node
-from ..models.taylor_model import LocalFit, TaylorModel
+from ..models.local_fit import LocalFit
+from ..models.taylor_model import TaylorModel
 from .cells import Cells
 from .fit_choice import best_sampled_fit
 from .sampled_fit import Samples

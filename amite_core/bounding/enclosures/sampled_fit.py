@@ -18,7 +18,7 @@ from flint import fmpq, fmpq_mat
 from ...arithmetic.backend import Array, Backend
 from ...arithmetic.intervals import Interval, gamma, inflate
 from ..models.basis import bernstein_matrix, combine_rows
-from ..models.taylor_model import LocalFit
+from ..models.local_fit import LocalFit
 
 MAX_DEGREE = 4
 _PANELS = 4

@@ -4,7 +4,8 @@ from functools import cached_property
 
 from ...arithmetic.backend import Array
 from ...arithmetic.intervals import Interval, gamma, inflate
-from ..models.taylor_model import LocalFit, TaylorModel
+from ..models.local_fit import LocalFit
+from ..models.taylor_model import TaylorModel
 from .elementary import Elementary
 from .fit_choice import best_sampled_fit, better_of
 from .sampled_fit import Curve, Samples

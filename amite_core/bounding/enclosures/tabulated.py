@@ -5,7 +5,7 @@ import numpy as np
 from ...arithmetic.backend import Array, Backend
 from ...arithmetic.intervals import Interval, gamma, inflate
 from ...checks import Floats
-from ...expansions.activations import TAIL_ERROR
+from ...expansions.activation import TAIL_ERROR
 from .cells import UNKNOWN, Cells, Grid, RangeTable
 
 

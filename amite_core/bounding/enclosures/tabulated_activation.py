@@ -9,8 +9,8 @@ from ...arithmetic.backend import Array, Backend
 from ...arithmetic.formulas import ArrayMath, float_above, precision, series
 from ...arithmetic.intervals import LIBRARY_ERROR, Interval, gamma, inflate
 from ...checks import Floats
-from ...expansions.activations import TAIL_START, Activation
-from ..models.taylor_model import LocalFit
+from ...expansions.activation import TAIL_START, Activation
+from ..models.local_fit import LocalFit
 from .cells import Cells
 from .tabulated import Tabulated
 from .two_slopes import TwoSlopes

@@ -4,7 +4,8 @@ from functools import cached_property
 
 from ...arithmetic.backend import Array
 from ...arithmetic.intervals import LIBRARY_ERROR, Interval, gamma, inflate
-from ..models.taylor_model import LocalFit, TaylorModel
+from ..models.local_fit import LocalFit
+from ..models.taylor_model import TaylorModel
 from .sampled_fit import Curve
 from .smooth import Smooth
 from .tabulated_activation import TabulatedActivation

@@ -2,7 +2,8 @@
 
 from ...arithmetic.backend import Array
 from ...arithmetic.intervals import TINY, Interval, gamma, inflate, round_down, round_up
-from ..models.taylor_model import LocalFit, TaylorModel
+from ..models.local_fit import LocalFit
+from ..models.taylor_model import TaylorModel
 from .fit_choice import better_of
 
 

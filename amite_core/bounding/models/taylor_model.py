@@ -8,7 +8,6 @@ The εₛ are earlier remainders. All neurons and paths share them, so they can 
 """
 
 import copy
-import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -19,6 +18,7 @@ from ...arithmetic.backend import Array
 from ...arithmetic.intervals import Interval, gamma, inflate, round_down, round_up
 from .affine import AffineMap, Linear
 from .basis import Basis
+from .local_fit import LocalFit
 from .symbols import Names, Symbols, name_largest
 
 
@@ -33,26 +33,6 @@ class _once:
             return self
         value = instance.__dict__[self.method.__name__] = self.method(instance)
         return value
-
-
-@dataclass(slots=True)
-class LocalFit:
-    """On each neuron's range, φ(v) = Σ coefficients[k]·((v − center)/scale)ᵏ ± error."""
-
-    coefficients: list[Array]
-    error: Array
-    center: Array | float = 0.0
-    scale: Array | float = 1.0
-
-    def where(self, xp: Any, mine: Array, other: "LocalFit") -> "LocalFit":
-        """This fit for some neurons, and the other for the rest."""
-
-        def pick(a: Array | float, b: Array | float) -> Array | float:
-            return a if a is b else xp.where(mine, a, b)
-
-        pairs = itertools.zip_longest(self.coefficients, other.coefficients, fillvalue=0.0)
-        rest = (pick(getattr(self, name), getattr(other, name)) for name in ("error", "center", "scale"))
-        return LocalFit([pick(a, b) for a, b in pairs], *rest)
 
 
 @dataclass
@@ -207,7 +187,7 @@ class TaylorModel:
         degree = len(fit.coefficients) - 1
         offset = (self.polynomial[0, ...] - fit.center) / fit.scale
         variation = self.variation / fit.scale
-        shifted = _shifted(fit.coefficients, offset)
+        shifted = fit.about(offset)
         slope = shifted[1] / fit.scale
         polynomial = self.polynomial * slope
         carried = abs(slope) * self.remainder
@@ -215,7 +195,7 @@ class TaylorModel:
         polynomial[0, ...] = shifted[0]
         # Every number computed above is a sum of products whose sizes add up to no more than size + constant.
         reach = abs(offset) + variation + 2.0**-400
-        size = _horner([abs(a) for a in fit.coefficients[1:]], reach) * reach
+        size = fit.growth(reach)
         constant = abs(fit.coefficients[0])
         operations = 4 * degree * (self.basis.size + 8) if degree > 1 else 8
         rounding = gamma(operations) * size + gamma(2 * degree) * constant
@@ -288,22 +268,6 @@ class TaylorModel:
     def _check_basis(self, other: "TaylorModel") -> None:
         if self.basis is not other.basis:
             raise ValueError("Taylor models combine only on the same variables and order")
-
-
-def _shifted(coefficients: list[Array], offset: Array) -> list[Array]:
-    """The same polynomial, expanded about ``offset``."""
-    shifted, degree = list(coefficients), len(coefficients) - 1
-    for start in range(degree):
-        for k in range(degree - 1, start - 1, -1):
-            shifted[k] = shifted[k] + offset * shifted[k + 1]
-    return shifted
-
-
-def _horner(coefficients: list[Array], x: Array) -> Array:
-    total = coefficients[-1]
-    for coefficient in coefficients[-2::-1]:
-        total = total * x + coefficient
-    return total
 
 
 def _kept_norms(norms: list[Array], degree: int) -> list[Array]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arithmetic.intervals import Interval
 from ...checks import Floats
-from ...expansions.activations import Activation
+from ...expansions.activation import Activation
 
 _SAMPLES = np.linspace(0, 1, 17)[:, None, None]
 

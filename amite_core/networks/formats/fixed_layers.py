@@ -8,7 +8,8 @@ import numpy as np
 
 from ...checks import Floats
 from ...errors import UnsupportedError
-from ...expansions.activations import Activation, absolute, sigmoid, tanh
+from ...expansions.activation import Activation
+from ...expansions.activations import absolute, sigmoid, tanh
 from ..graph import Affine, Apply, Graph, Node
 from ..matrices import Matrix
 from .fixed_types import FixedType

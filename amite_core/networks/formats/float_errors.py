@@ -12,7 +12,7 @@ from ...arithmetic.intervals import inflate
 from ...checks import Floats
 from ...errors import InputError, UnsupportedError
 from ...expansions import activations
-from ...expansions.activations import Activation
+from ...expansions.activation import Activation
 from .. import matrices
 from ..graph import Affine, Apply, Graph, Input, Node, Product, apply, combination
 from .float_types import FLOAT32, FloatType

@@ -10,7 +10,8 @@ from flint import arb
 
 from ...arithmetic.formulas import float_above, float_below
 from ...arithmetic.intervals import inflate
-from ...expansions.activations import Activation, Shape, relu
+from ...expansions.activation import Activation, Shape
+from ...expansions.activations import relu
 from ..graph import Apply, Graph, Node
 from .rounding import Correction, Floor, perturbed, saturation
 

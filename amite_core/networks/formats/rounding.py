@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...checks import Floats
-from ...expansions.activations import Activation, Shape, relu
+from ...expansions.activation import Activation, Shape
+from ...expansions.activations import relu
 from ..graph import Affine, Apply, Graph, Node, affine, apply
 
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ...arithmetic.intervals import UNIT_ROUNDOFF
 from ...checks import Floats
 from ...errors import InputError, TooLargeError, UnsupportedError
-from ...expansions.activations import Activation
+from ...expansions.activation import Activation
 from .. import matrices
 from ..matrices import Matrix
 from .exact import product_is_exact, sum_is_exact

@@ -8,7 +8,7 @@ from fractions import Fraction
 
 from ...errors import UnsupportedError
 from ...expansions import activations
-from ...expansions.activations import Activation
+from ...expansions.activation import Activation
 from .formulas import Formula, Gate, V, exp_minus_one
 
 # torch's default. Past it, softplus(v) − v is below 2.1e-9.

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...errors import InputError, UnsupportedError
 from ...expansions import activations
-from ...expansions.activations import Activation
+from ...expansions.activation import Activation
 from .. import graph
 from ..graph import Node
 from . import decomposed

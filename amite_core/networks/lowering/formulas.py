@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from ...expansions import activations
-from ...expansions.activations import Activation
+from ...expansions.activation import Activation
 
 Gate = tuple[Activation, "Formula"]
 # v to a power, times at most one function of another formula.

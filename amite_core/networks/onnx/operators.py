@@ -12,6 +12,7 @@ from onnx import TensorProto, helper
 
 from ...errors import UnsupportedError
 from ...expansions import activations
+from ...expansions.activation import Activation
 from ..lowering import decomposed, elementwise, functions, tensors
 from ..lowering.constants import Constant
 from ..lowering.elementwise import Comparison, Value, apply, fixed, multiply, times
@@ -51,7 +52,7 @@ def _arithmetic(function: Callable[[Value, Value], Value]) -> Operator:
     return read
 
 
-def _function(activation: activations.Activation) -> Operator:
+def _function(activation: Activation) -> Operator:
     return lambda x: apply(activation, x)
 
 
