@@ -28,7 +28,6 @@ class CrownBounder:
         self.batch = int(np.clip(2**22 // net.widest**2, 1, 1024))
         self.undefined: list[str] = []
         self.neurons, self.many_inputs, self.cost = 0, False, 10.0
-        self.threaded = False  # torch spreads each call over the cores itself.
 
     @torch.no_grad()
     def intervals(self, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

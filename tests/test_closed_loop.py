@@ -221,9 +221,7 @@ def test_a_box_is_split_and_the_pieces_cover_it():
     assert min(values) - 0.001 < result.lower[1, 0] <= min(values) < max(values) <= result.upper[1, 0]
 
 
-def test_batches_on_threads_give_the_same_verdict(monkeypatch):
-    for module in ("closed_loop.search", "bounding.search.threads"):
-        monkeypatch.setattr(f"amite_core.{module}.available_threads", lambda: 2)
+def test_many_pieces_are_joined():
     result = reach(
         problem(
             {"x": "sin(40*x)**2 + cos(40*x)**2"}, {"x": [-1, 1]}, {"always": "x < 1.01"}, steps=1, key="next"

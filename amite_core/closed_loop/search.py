@@ -7,7 +7,6 @@ import numpy as np
 
 from ..arithmetic.backend import CPU
 from ..arithmetic.intervals import Interval
-from ..bounding.search.threads import available_threads, map_threaded
 from ..checks import Floats
 from ..errors import ContradictionError
 from .monitor import Failure
@@ -85,20 +84,18 @@ class Search:
             if self.point is not None or self._deepest >= _DEEPEST or loop.expired():
                 return
             report()
-            threads = min(available_threads(), max(1, len(waiting) // min(_WORTH_A_CALL, loop.batch)))
-            taken, waiting = waiting[-threads * loop.batch :], waiting[: -threads * loop.batch]
-            batches, failed = [taken[index::threads] for index in range(threads)], []
-            for pieces, sweep in zip(batches, map_threaded(self._sweep, batches, True), strict=True):
-                if not sweep.finished:
-                    return
-                self.boxes += len(pieces)
-                for index, piece in enumerate(pieces):
-                    if index in sweep.failures:
-                        failed.append(replace(piece, blame=sweep.blame(index)))
-                        self.failure = sweep.failures[index]
-                    else:
-                        proved, loss = proved.hull(sweep.ranges[index]), loss or sweep.losses.get(index)
-                        self.proved_share += 0.5**piece.halvings
+            pieces, waiting, failed = waiting[-loop.batch :], waiting[: -loop.batch], []
+            sweep = self._sweep(pieces)
+            if not sweep.finished:
+                return
+            self.boxes += len(pieces)
+            for index, piece in enumerate(pieces):
+                if index in sweep.failures:
+                    failed.append(replace(piece, blame=sweep.blame(index)))
+                    self.failure = sweep.failures[index]
+                else:
+                    proved, loss = proved.hull(sweep.ranges[index]), loss or sweep.losses.get(index)
+                    self.proved_share += 0.5**piece.halvings
             if failed:
                 self._hunt(failed)
                 waiting += self._split(failed, _WORTH_A_CALL - len(waiting))

@@ -3,7 +3,6 @@
 Equal terms are one object, so the product rule can be applied again and again and the formulas stay small.
 """
 
-import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -42,17 +41,16 @@ class Series:
     """``series[order]``, with time counted in periods. Parameters and controls stand still."""
 
     def __init__(self, system: System, expired: Callable[[], bool] = lambda: False) -> None:
-        self._system, self._expired, self._lock = system, expired, threading.Lock()
+        self._system, self._expired = system, expired
         rates = (each * system.period for each in system.dynamics)
         self._derivatives = dict(zip(system.variables, rates, strict=False))
         self._rows = [list(system.variables)]
         self._built: dict[int, Coefficients] = {}
 
     def __getitem__(self, order: int) -> Coefficients:
-        with self._lock:
-            if order not in self._built:
-                self._built[order] = self._build(order)
-            return self._built[order]
+        if order not in self._built:
+            self._built[order] = self._build(order)
+        return self._built[order]
 
     def _build(self, order: int) -> Coefficients:
         while (count := len(self._rows)) < order + 2:

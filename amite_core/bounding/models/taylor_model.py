@@ -8,8 +8,9 @@ The εₛ are earlier remainders. All neurons and paths share them, so they can 
 """
 
 import copy
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,19 +21,6 @@ from .affine import AffineMap, Linear
 from .basis import Basis
 from .local_fit import LocalFit
 from .symbols import Names, Symbols, name_largest
-
-
-class _once:
-    """``functools.cached_property`` without the lock that, in Python 3.11, all instances and threads share."""
-
-    def __init__(self, method: Callable[[Any], Any]) -> None:
-        self.method, self.__doc__ = method, method.__doc__
-
-    def __get__(self, instance: Any, owner: object = None) -> Any:
-        if instance is None:
-            return self
-        value = instance.__dict__[self.method.__name__] = self.method(instance)
-        return value
 
 
 @dataclass
@@ -66,21 +54,21 @@ class TaylorModel:
     def xp(self) -> Any:
         return self.basis.backend.xp
 
-    @_once
+    @cached_property
     def slack(self) -> Array:
         """How far the value can be from the polynomial."""
         return inflate(self.symbols.radius() + self.remainder)
 
-    @_once
+    @cached_property
     def _measures(self) -> tuple[Array, Array, Array]:
         return self.basis.measure(self.polynomial)
 
-    @_once
+    @cached_property
     def variation(self) -> Array:
         """How far the value can be from the constant term."""
         return inflate(self.xp.sum(self._measures[0][1:, ...], axis=0) + self.slack)
 
-    @_once
+    @cached_property
     def size(self) -> Array:
         """At or above the sum of all |coefficients| and the remainder."""
         return (
@@ -89,13 +77,13 @@ class TaylorModel:
             else self.size_bound
         )
 
-    @_once
+    @cached_property
     def term_by_term(self) -> tuple[Array, Array]:
         """A middle and a radius of the values, with each term at its own extreme."""
         _, middle, radius = self._measures
         return middle, inflate(radius + self.slack + gamma(self.basis.size) * self.size)
 
-    @_once
+    @cached_property
     def bounds(self) -> Interval:
         """The range of each neuron on each box. Never NaN."""
         # A graph may have many narrow nodes, so they count as wider than they are.
@@ -170,7 +158,7 @@ class TaylorModel:
             self._named[most] = name_largest(self.basis.backend, self.remainder, self.size, most)
         return self._named[most]
 
-    @_once
+    @cached_property
     def _named(self) -> dict[int, Names]:
         return {}
 

@@ -1,6 +1,7 @@
 """Batched bisection, worst boxes first. It holds a sound bound at every moment, in bounded memory."""
 
 import contextlib
+import math
 import time
 from collections.abc import Callable
 
@@ -9,9 +10,8 @@ import numpy as np
 from ...checks import Floats
 from ..walks.forward import OutOfTime
 from .boxes import Boxes
-from .examination import Bounder, Examination, Findings
+from .examination import Bounder, Examination
 from .goals import Limits, Tightness
-from .threads import map_threaded
 from .witnesses import Witnesses
 
 QUEUE_BYTES = 1 << 26
@@ -20,9 +20,9 @@ _FEWEST_PARENTS = 64
 _WORTH_A_CALL = 16
 _MOST_HALVINGS = 4
 _HISTORY_GROWTH = 1.1
-# Most questions end within this many boxes, before backward walks and gradients would pay.
-_PLAIN_BOXES = 128
-_STEPS, _STEPS_ON_THE_WHOLE_BOX = 7, 30
+# Most questions end within this many boxes, before shrinking them and gradients would pay; and backward walks.
+_PLAIN_BOXES, _FORWARD_BOXES = 128, 768
+_STEPS, _STEPS_ON_THE_WHOLE_BOX = 6, 30
 _WORTH_AN_ASCENT = 512
 # A side whose goal is out of reach is given up once four times the boxes, and this many, gain under 5%.
 _PATIENCE = 4096
@@ -48,7 +48,7 @@ class Search:
         # No splitting can bring a ceiling below what is proved of single points.
         self._floors = np.full_like(ceilings, -np.inf)
         self._checkpoint = (_PATIENCE // 4, ceilings)
-        self._steps, self._ascended_at = 0, 0
+        self._thorough, self._ascended_at = False, 0
         self.boxes = 0
         self.history: list[tuple[float, int, Floats, Floats]] = []
 
@@ -90,13 +90,13 @@ class Search:
             parents = self._take_worst()
             if len(parents) == 0:
                 return "stalled"
-            if self.boxes >= _PLAIN_BOXES or self.bounder.many_inputs:
-                self._steps = _STEPS
+            many = self.bounder.many_inputs
+            self._thorough = many or self.boxes >= _PLAIN_BOXES
             children = self._split(parents)
-            self._examine(children)
+            self._examine(children, _STEPS if many or self.boxes >= _FORWARD_BOXES else 0)
             self._queue += children
             rounds += 1
-            if self._steps and self.boxes >= 1.5 * self._ascended_at:
+            if self._thorough and self.boxes >= 1.5 * self._ascended_at:
                 self._ascend()
             if rounds % 8 == 0 and time.perf_counter() < deadline:
                 self.witnesses.climb(self._open_sides()[:8], 2)
@@ -120,8 +120,8 @@ class Search:
         # A split that helps one side only doubles the others' work, so each gets a copy if that is affordable.
         if self._queue.ceilings.size <= min(4 * self.bounder.batch, self._capacity // 4):
             self._queue = self._queue.by_side()
-        self._steps, counted = _STEPS_ON_THE_WHOLE_BOX, self.boxes
-        self._examine(self._queue)
+        self._thorough, counted = True, self.boxes
+        self._examine(self._queue, _STEPS_ON_THE_WHOLE_BOX)
         self.boxes = counted
 
     def _give_up_the_hopeless(self, worst: Boxes) -> None:
@@ -181,26 +181,16 @@ class Search:
                 break
         return boxes
 
-    def _examine(self, boxes: Boxes) -> None:
+    def _examine(self, boxes: Boxes, steps: int = 0) -> None:
         """Any boxes not reached in time keep their parents' ceilings."""
         enough = self.goal.enough(self.witnesses)
         examination = Examination(
-            self.bounder, self.witnesses.sides, enough, self._excess, self._steps, self._expired
+            self.bounder, self.witnesses.sides, enough, self._excess, self._thorough, steps, self._expired
         )
-
-        def examined(batch: Boxes) -> Findings | None:
-            with contextlib.suppress(OutOfTime):
-                return examination(batch)
-            return None
-
-        count = -(-len(boxes) // self.bounder.batch)
-        if self.bounder.threaded and len(boxes) > self.bounder.batch // 4 and len(boxes) > 1:
-            count += count % 2  # An even number of batches keeps two cores busy.
-        size = -(-len(boxes) // count)
-        batches = [boxes[first : first + size] for first in range(0, len(boxes), size)]
-        # The findings are taken in only now, so that the result does not depend on the threads' timing.
-        for batch, found in zip(batches, map_threaded(examined, batches, self.bounder.threaded), strict=True):
-            if found is not None:
+        size = math.ceil(len(boxes) / math.ceil(len(boxes) / self.bounder.batch))
+        with contextlib.suppress(OutOfTime):
+            for batch in (boxes[first : first + size] for first in range(0, len(boxes), size)):
+                found = examination(batch)
                 self.boxes += len(batch)
                 self._settled = np.maximum(self._settled, found.cut_off)
                 if time.perf_counter() < self._deadline:

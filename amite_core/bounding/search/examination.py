@@ -20,7 +20,6 @@ _NEURONS_ADVANTAGE = 10
 
 class Bounder(Protocol):
     batch: int
-    threaded: bool
     # How many neurons may be split, whether the inputs are too many to split, and a box's cost in gradients.
     neurons: int
     many_inputs: bool
@@ -47,13 +46,14 @@ class Findings:
 class Examination:
     """A box needs no more work on a side once its ceiling is down to ``enough``; ``excess`` ranks the others.
 
-    ``steps`` is how long a backward walk is tuned for. With none, a box gets the forward walk alone.
+    Boxes are shrunk if it is ``thorough``. ``steps`` is how long a backward walk is tuned for, if there is one.
     """
 
     bounder: Bounder
     sides: Sides
     enough: Floats
     excess: Callable[[Floats], Floats]
+    thorough: bool
     steps: int
     expired: Callable[[], bool]
 
@@ -97,7 +97,7 @@ class Examination:
     def _narrow_by_forward_planes(self, boxes: Boxes, found: BoxBounds, parts: Parts) -> Floats:
         """Returns, for each part, the weights of a sum of outputs that is at or above its side."""
         ends, outputs = self.sides.members[parts.sides], found.lower.shape[1]
-        if found.planes is None or not (self.steps or self.sides.joint):
+        if found.planes is None or not (self.thorough or self.sides.joint):
             lowest = self.sides.lowest_end(parts.sides, found.lower[parts.owners], found.upper[parts.owners])
             return Sides.weights(lowest[:, None], np.ones((len(ends), 1)), outputs)
         planes, shares = [found.planes(parts.owners, each) for each in ends.T], np.ones(ends.shape)

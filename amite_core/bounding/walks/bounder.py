@@ -73,7 +73,7 @@ class TaylorBounder:
     @np.errstate(all="ignore")
     def __init__(self, forward: Forward, lower: Floats, upper: Floats, order: int) -> None:
         self.forward, self.backend, graph = forward, forward.backend, forward.graph
-        self._box, self.threaded = (lower[None], upper[None]), self.backend is CPU
+        self._box = lower[None], upper[None]
         self._body, self._end, last = forward, None, graph.output
         # The range of a last, increasing function follows exactly from its input's.
         if isinstance(last, Apply) and last not in forward.given and last.activation.shape.increasing:
