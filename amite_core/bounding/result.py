@@ -16,6 +16,9 @@ REMEDIES = {
     "stalled": "Rounding, a function's domain or the memory limit stopped further progress: loosen rtol, atol "
     "or the limits, or narrow the box.",
 }
+_DEVICE_STALLED = (
+    "It covers the device's worst rounding, which runs seldom reach, so splitting gains no more."
+)
 _REPORTED = (
     *("lower", "upper", "attained_lower", "attained_upper", "argmin", "argmax", "converged"),
     *("verdict", "counterexample", "status", "method", "boxes", "seconds", "arithmetic", "notes"),
@@ -71,7 +74,12 @@ class RangeBound:
         if self.counterexample is not None:
             lines.append("Counterexample: " + " ".join(map(repr, self.counterexample.tolist())))
         if self.status in REMEDIES:
-            lines.append(f"The bound is proved all the same. {REMEDIES[self.status]}")
+            on_device = (
+                self.status == "stalled" and self.arithmetic != "real" and np.isfinite(self.upper).all()
+            )
+            lines.append(
+                f"The bound is proved all the same. {_DEVICE_STALLED if on_device else REMEDIES[self.status]}"
+            )
         return "\n".join([*lines, *self.notes])
 
     def _repr_html_(self) -> str:
