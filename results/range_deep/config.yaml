@@ -10,7 +10,7 @@ layers: [3, 4, 5, 6, 7]
 draws: 3
 widths: [0.01, 0.1, 0.5, 1.0, 1.5, 2.0]
 samples: 100
-methods: [taylor, amite, auto, auto_bisected]
+methods: [taylor, amite, chebyshev, auto, auto_bisected]
 expansions:
 - {up_to_hidden: 10, M: 6, digits: 65}
 - {up_to_hidden: 25, M: 12, digits: 130}
