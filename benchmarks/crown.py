@@ -11,10 +11,12 @@ from amite_core.bounding.walks.bounder import BoxBounds
 from amite_core.bounding.walks.forward import OutOfTime
 
 ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU, "sigmoid": torch.nn.Sigmoid}
+# CROWN does not account for its rounding, and the search refuses a bound that a witness passes.
+ROUNDING = 1e-12
 
 
 class CrownBounder:
-    """In float64, intersected with its interval bounds. Its rounding is not accounted for."""
+    """In float64, intersected with its interval bounds."""
 
     def __init__(self, net: Network) -> None:
         modules: list[torch.nn.Module] = []
@@ -49,7 +51,8 @@ class CrownBounder:
             )
             return self.gains(np.abs(below) + np.abs(above), upper - lower), below + above
 
-        return BoxBounds(np.fmax(found.lower.numpy(), low), np.fmin(found.upper.numpy(), high), advise)
+        low, high = np.fmax(found.lower.numpy(), low), np.fmin(found.upper.numpy(), high)
+        return BoxBounds(low - ROUNDING, high + ROUNDING, advise)
 
     def gains(self, slopes: np.ndarray, widths: np.ndarray) -> np.ndarray:
         """Each input's share of the output's change plus its share of the first layer's: CROWN did worse with either alone."""
