@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 UNFINISHED := .venv/unfinished
+REPRODUCED := .venv/reproduced
 
 .PHONY: reproduce test lab constraints
 
 # DVC's stages take Python from the PATH. Without git, it needs telling so, in a file that is not tracked.
+# A clone comes with every result, which DVC would take as up to date, so the first run is forced.
 reproduce: $(INSTALLED)
 	@$(BIN)/python -m dvc config --local core.no_scm $(if $(wildcard .git),false,true)
-	PATH="$$PWD/$(BIN):$$PATH" $(BIN)/python -m dvc repro
+	PATH="$$PWD/$(BIN):$$PATH" $(BIN)/python -m dvc repro $(if $(wildcard $(REPRODUCED)),,--force)
+	@touch $(REPRODUCED)
 
 test: $(INSTALLED)
 	$(BIN)/python -m ruff check .
