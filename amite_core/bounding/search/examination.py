@@ -98,8 +98,7 @@ class Examination:
         """Returns, for each part, the weights of a sum of outputs that is at or above its side."""
         ends, outputs = self.sides.members[parts.sides], found.lower.shape[1]
         if found.planes is None or not (self.thorough or self.sides.joint):
-            lowest = self.sides.lowest_end(parts.sides, found.lower[parts.owners], found.upper[parts.owners])
-            return Sides.weights(lowest[:, None], np.ones((len(ends), 1)), outputs)
+            return self.sides.lowest_end(parts.sides, found.lower[parts.owners], found.upper[parts.owners])
         planes, shares = [found.planes(parts.owners, each) for each in ends.T], np.ones(ends.shape)
         if self.sides.joint:
             shares, average = best_average(planes, (0.5 * boxes.upper - 0.5 * boxes.lower)[parts.owners])

@@ -37,12 +37,13 @@ class Sides:
             ends[:, self._closed] = np.nextafter(ends[:, self._closed], np.inf)
         return ends[:, self.members].min(axis=2) if self.joint else ends[:, self.members[:, 0]]
 
-    def lowest_end(self, sides: np.ndarray, lower: Floats, upper: Floats) -> np.ndarray:
-        """For one side of each box, the least of its ends."""
-        if not self.joint:
-            return self.members[sides, 0]
-        rows, members = np.arange(len(sides)), self.members[sides]
-        return members[rows, _ends(lower, upper)[rows[:, None], members].argmin(axis=1)]
+    def lowest_end(self, sides: np.ndarray, lower: Floats, upper: Floats) -> Floats:
+        """For one side of each box, the least of its ends, as weights on the outputs."""
+        ends = self.members[sides]
+        if self.joint:
+            lowest = np.take_along_axis(_ends(lower, upper), ends, axis=1).argmin(axis=1, keepdims=True)
+            ends = np.take_along_axis(ends, lowest, axis=1)
+        return self.weights(ends, np.ones(ends.shape), lower.shape[1])
 
     @staticmethod
     def weights(ends: np.ndarray, shares: Floats, outputs: int) -> Floats:

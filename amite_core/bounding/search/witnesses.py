@@ -78,8 +78,7 @@ class Witnesses:
             if expired():
                 return
             outputs, gradient = linearised(self._network._graph, points)
-            ends = self.sides.lowest_end(rows, outputs, outputs)
-            weights = self.sides.weights(ends[:, None], np.ones((len(rows), 1)), outputs.shape[1])
+            weights = self.sides.lowest_end(rows, outputs, outputs)
             values = (weights * outputs).sum(axis=1)
             best, tops = np.where((values > tops)[:, None], points, best), np.fmax(values, tops)
             slopes = np.nan_to_num(gradient(weights) * radius)
