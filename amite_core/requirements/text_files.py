@@ -2,10 +2,10 @@
 
 import gzip
 import io
-import json
 from pathlib import Path
 
 from ..archives import decoding
+from ..encoding import detect_encoding
 from ..errors import TooLargeError
 
 
@@ -16,5 +16,6 @@ def read_text(file: Path, most_bytes: int) -> str:
         content = (gzip.GzipFile(fileobj=stream) if packed else stream).read(most_bytes + 1)
     if len(content) > most_bytes:
         raise TooLargeError(f"it holds more than the limit of {most_bytes:,} bytes")
-    text = io.TextIOWrapper(io.BytesIO(content), json.detect_encoding(content), errors="replace").read()
+    encoding = detect_encoding(content, guess_code_page=False)  # A wrong guess could change a formula.
+    text = io.TextIOWrapper(io.BytesIO(content), encoding, errors="replace").read()
     return text.replace("\ufeff", "").rstrip("\x1a")

@@ -1,6 +1,5 @@
 """The rows of a text file or a worksheet, numbered as an editor or a spreadsheet shows them."""
 
-import codecs
 import csv
 import os
 import re
@@ -13,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ...archives import decoding
+from ...encoding import detect_encoding
 from ...errors import InputError
 from .cells import Cell, is_blank, is_number
 
@@ -23,13 +23,6 @@ UNCALCULATED = "#UNCALCULATED!"
 SAVE_AS = "save the measurements as CSV, .xlsx, .npz, .mat or Parquet"
 _HEAD_BYTES = 1 << 20
 _DELIMITERS = "\t;|, "
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
 
 
 class TextTable:
@@ -39,7 +32,7 @@ class TextTable:
             start = stream.read(_HEAD_BYTES)
             stream.seek(-min(len(start), 4), os.SEEK_END)
             self.ends_in_number = bool(re.search(rb"[\d.]\0*\Z", stream.read()))
-        self.encoding = _encoding(start)
+        self.encoding = detect_encoding(start, guess_code_page=True)
         with self._lines() as lines:
             head = list(islice(filter(str.strip, lines), HEAD_ROWS))
         if "".join(head[:5]).count("\0") > 3:
@@ -145,26 +138,6 @@ def _cell(value: Any) -> Cell:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)
     return "" if value is None else str(value)
-
-
-def _encoding(start: bytes) -> str:
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if start.startswith(mark):
-            return encoding
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    if abs(even - odd) > len(start) / 4:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(start)
-    except UnicodeDecodeError:
-        from charset_normalizer import from_bytes
-
-        # Digits say nothing about the code page. Short names fit many, of which Windows' is the likeliest.
-        matches = from_bytes(b"\n".join([line for line in start.splitlines() if not line.isascii()][:50]))
-        names = [name for match in matches for name in match.could_be_from_charset]
-        names = [name for name in names if b"0,;\t".decode(name, "replace") == "0,;\t"]
-        return names[0] if names and "cp1252" not in names else "cp1252"
-    return "utf-8"
 
 
 def _split(lines: Iterable[str], delimiter: str) -> Any:
