@@ -118,6 +118,7 @@ def test_quick_values_replace_full_ones_unless_the_key_is_given(project, words, 
         ("study=toy label=${absent}", "'absent' not found"),
         ("study=toy hydra/launcher=slurm", "submitit_slurm"),
         ("study=toy output=.", "a folder inside it"),
+        ("study=toy output=/", "a folder inside it"),
         ("study=toy output=conf", "a new folder"),
         ("-m study=toy output=results/toy", "may not write into the results"),
         ("-m study=toy hydra.sweep.dir=sweeps/../results", "may not write into the results"),
@@ -160,10 +161,9 @@ def test_a_damaged_project_file_is_named(project, capsys, name, text, expected):
 
 def publish(folder, **files):
     with folder.locked():
-        draft = folder.new_draft()
         for name, text in files.items():
-            (draft / name).write_text(text)
-        folder.publish(draft, {"fingerprint": "f"})
+            (folder.draft / name).write_text(text)
+        folder.publish({"fingerprint": "f"})
     return contents(folder.path)
 
 

@@ -12,9 +12,11 @@ from runner_project import contents, make_project, read_json, start, starts, wai
 
 from amite_core.cli import main
 from amite_core.errors import InputError
-from amite_core.studies.runner import launch, shards
-from amite_core.studies.runner.job import Job
+from amite_core.files import to_json, write_text
+from amite_core.studies.runner import launch
+from amite_core.studies.runner.point import Point, merge_runs
 from amite_core.studies.runner.request import Request
+from amite_core.studies.runner.summary import summarise
 
 IN_PROCESS = "hydra/launcher=basic"
 
@@ -96,10 +98,10 @@ def test_merging_keeps_every_digit_and_the_order_within_a_run(tmp_path):
     parts = [tmp_path / f"{index}.csv" for index in range(3)]
     for part, text in zip(parts, texts, strict=True):
         part.write_text(text)
-    shards.merge(parts, tmp_path / "all.csv")
+    merge_runs(parts, tmp_path / "all.csv")
     assert (tmp_path / "all.csv").read_text() == "run,x,note\n9,inf,b\n10,0.1000000000000000055,NA\n10,1,\n"
     with pytest.raises(InputError, match="same run"):
-        shards.merge([parts[0], parts[0]], tmp_path / "all.csv")
+        merge_runs([parts[0], parts[0]], tmp_path / "all.csv")
 
 
 @pytest.mark.parametrize(
@@ -193,16 +195,38 @@ def test_hydras_folders_and_environment_are_used(project, quickly, capsys):
     assert "n3: several points wrote here" in capsys.readouterr().err
 
 
+def test_a_notebook_that_fails_in_its_draft_gives_its_own_error(project, quickly, capsys):
+    assert main(["run", "study=toy", "scale=-1", "hydra.job.chdir=true"]) == 2
+    assert capsys.readouterr().err.splitlines()[-1] == "amite: error: toy: scale must be above zero"
+
+
+@pytest.mark.parametrize("words", [[], ["shards=2", "hydra.launcher.n_jobs=1"], ["-m", IN_PROCESS]])
+def test_the_working_folders_name_stays_text(tmp_path, monkeypatch, quickly, words):
+    folder = make_project(tmp_path / "it's ${a}, [b] \\")
+    monkeypatch.chdir(folder)
+    assert main(["run", "study=toy", "output=here", *words]) == 0
+    assert len(list((folder / "here").rglob("runs.csv"))) == 1
+
+
+def test_the_summary_takes_only_the_headlines_that_are_numbers(tmp_path, no_figure_files):
+    headlines = [{"a": 0.1, "b": "text", "c": [1], "d": None, "e": True}, {"a": "-Infinity", "c": {}}]
+    points = [launch.Outcome(str(tmp_path / name), {}, "done", "") for name in "xy"]
+    for point, headline in zip(points, headlines, strict=True):
+        write_text(f"{point.folder}/metrics.json", to_json({"headline": headline}))
+    summarise(tmp_path, points, [])
+    assert (tmp_path / "summary.csv").read_text() == "status,a,e,folder\ndone,0.1,1.0,x\ndone,-inf,,y\n"
+
+
 def test_a_lost_worker_leaves_its_point_named(project, quickly, monkeypatch, capsys):
-    def lose_the_second(job, config, call=Job.__call__):
-        if config.scale == 2:
-            monkeypatch.setattr(Job, "_advance", lambda *_: sys.exit())
+    def lose_the_second(*arguments, job=launch._job):
+        if arguments[-1].scale == 2:
+            monkeypatch.setattr(Point, "compute", lambda *_: sys.exit())
         try:
-            call(job, config)
+            job(*arguments)
         except SystemExit:
             raise RuntimeError("a worker was killed") from None
 
-    monkeypatch.setattr(Job, "__call__", lose_the_second)
+    monkeypatch.setattr(launch, "_job", lose_the_second)
     assert main(["run", "-m", "study=toy", "scale=1,2", IN_PROCESS]) == 1
     error = capsys.readouterr().err
     assert "scale=2: not finished" in error and "the launcher stopped (a worker was killed)" in error

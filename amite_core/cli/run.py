@@ -4,10 +4,8 @@ import argparse
 import sys
 from pathlib import Path
 
-from ..studies.runner import hydra_app
 from ..studies.runner.folder import shown
-from ..studies.runner.job import Outcome
-from ..studies.runner.launch import launch
+from ..studies.runner.launch import Outcome, hydra_main, launch
 from ..studies.runner.request import Request
 from . import BAD_INPUT, DONE, Parser
 
@@ -22,13 +20,9 @@ A study writes results/STUDY and a sweep sweeps/STUDY, unless output names a fol
 The keys are in conf/, which `amite init` copies out. Exit code 1 means that a notebook failed."""
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+def add_arguments(parser: argparse.ArgumentParser, overrides: str = argparse.REMAINDER) -> None:
     parser.epilog, parser.formatter_class = EXAMPLES, argparse.RawDescriptionHelpFormatter
     parser.usage = "amite run [-h] [-m] [--cfg {job,hydra,all}] [KEY=VALUE ...]"
-    _add_arguments(parser, argparse.REMAINDER)
-
-
-def _add_arguments(parser: argparse.ArgumentParser, overrides: str) -> None:
     parser.add_argument("-m", "--multirun", action="store_true", help="sweep over comma-separated values")
     parser.add_argument("--cfg", choices=("job", "hydra", "all"), help="show the config instead of running")
     parser.add_argument("overrides", nargs=overrides, metavar="KEY=VALUE", help="Hydra overrides")
@@ -36,11 +30,11 @@ def _add_arguments(parser: argparse.ArgumentParser, overrides: str) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     # A subcommand cannot take options between its positional arguments, and Hydra's users put -m anywhere.
-    parser = Parser(prog="amite run", epilog=EXAMPLES, formatter_class=argparse.RawDescriptionHelpFormatter)
-    _add_arguments(parser, "*")
+    parser = Parser(prog="amite run")
+    add_arguments(parser, "*")
     rest = parser.parse_intermixed_args(arguments.overrides)
     if shown_part := arguments.cfg or rest.cfg:
-        hydra_app.main(print, [*rest.overrides, "--cfg", shown_part])
+        hydra_main(print, [*rest.overrides, "--cfg", shown_part])
         return DONE
     request = Request(rest.overrides, arguments.multirun or rest.multirun)
     if not request.sweep and request.hydra.sweeper.get("params"):

@@ -1,12 +1,10 @@
 """A result folder, which is replaced whole or not at all."""
 
 import json
-import os
 import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -18,24 +16,17 @@ from .provenance import digest
 
 RECORD = "provenance.json"
 RECORD_FORMAT = 1
-WORK = ".amite"
 
 
-@dataclass(frozen=True)
 class ResultFolder:
-    path: Path
-
-    @property
-    def work(self) -> Path:
-        """Locks, drafts and shards. It is beside the folder, so that a rename stays on one file system."""
-        return self.path.parent / WORK / self.path.name
-
-    @property
-    def failed_notebook(self) -> Path:
-        return self.path.with_name(f"{self.path.name}.failed.ipynb")
-
-    def shard(self, index: int, count: int) -> "ResultFolder":
-        return ResultFolder(self.work / "shards" / f"{index}-of-{count}")
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        # Locks, drafts and shards. It is beside the folder, so that a rename stays on one file system.
+        self.work = path.parent / ".amite" / path.name
+        self.shards = self.work / "shards"
+        # A new name each time, as the kernel of a killed run can outlive it for a moment.
+        self.draft = self.work / f"draft-{uuid.uuid4().hex[:8]}"
+        self.failed_notebook = path.parent / f"{path.name}.failed.ipynb"
 
     def record(self) -> dict[str, Any]:
         """The provenance record, or nothing if it is missing, damaged or of another format."""
@@ -62,38 +53,29 @@ class ResultFolder:
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """Wait for any other writer, then clear up after one that was killed."""
-        self.work.mkdir(parents=True, exist_ok=True)
+        """Wait for any other writer, clear up after one that was killed, and make an empty draft."""
         with FileLock(self.work / "lock"):
             self._clear_up()
+            self.draft.mkdir()
             try:
                 yield
             finally:
                 self._clear_up()
 
-    def new_draft(self) -> Path:
-        # A new name each time, as the kernel of a killed run can outlive it for a moment.
-        draft = self.work / f"draft-{uuid.uuid4().hex[:8]}"
-        draft.mkdir()
-        return draft
-
-    def publish(self, draft: Path, record: dict[str, Any]) -> None:
-        written = sorted(path for path in draft.rglob("*") if path.is_file())
-        files = {path.relative_to(draft).as_posix(): digest(path) for path in written}
-        write_text(draft / RECORD, to_json({"format": RECORD_FORMAT, **record, "files": files}))
+    def publish(self, record: dict[str, Any]) -> None:
+        written = sorted(path for path in self.draft.rglob("*") if path.is_file())
+        files = {path.relative_to(self.draft).as_posix(): digest(path) for path in written}
+        write_text(self.draft / RECORD, to_json({"format": RECORD_FORMAT, **record, "files": files}))
         if self.path.exists():
-            self._keep_users_files(draft)
+            # Whatever the user added to the folder is kept.
+            shutil.copytree(self.path, self.draft, symlinks=True, ignore=self._superseded, dirs_exist_ok=True)
             self.path.rename(self.work / "previous")
-        draft.rename(self.path)
+        self.draft.rename(self.path)
 
-    def _keep_users_files(self, draft: Path) -> None:
+    def _superseded(self, folder: str, names: list[str]) -> list[str]:
         ours = {RECORD, *self.record().get("files", ())}
-
-        def superseded(folder: str, names: list[str]) -> list[str]:
-            paths = [(Path(folder) / name).relative_to(self.path) for name in names]
-            return [path.name for path in paths if path.as_posix() in ours or (draft / path).is_file()]
-
-        shutil.copytree(self.path, draft, symlinks=True, ignore=superseded, dirs_exist_ok=True)
+        paths = [Path(folder, name).relative_to(self.path) for name in names]
+        return [path.name for path in paths if path.as_posix() in ours or (self.draft / path).is_file()]
 
     def _clear_up(self) -> None:
         with suppress(OSError):
@@ -106,4 +88,4 @@ class ResultFolder:
 
 
 def shown(path: Path) -> str:
-    return os.path.relpath(path) if path.is_relative_to(Path.cwd()) else str(path)
+    return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)

@@ -7,9 +7,14 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+import papermill
 from hydra.core.hydra_config import HydraConfig
+from jupyter_client.kernelspec import KernelSpecManager
+from jupyter_client.manager import AsyncKernelManager
+from nbclient.exceptions import DeadKernelError
 
 from ... import errors
+from ..tidy import tidy
 from .folder import shown
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -25,11 +30,6 @@ def execute(
     source: Path, parameters: dict[str, Any], paths: dict[str, Path], failed: Path, threads: int | None
 ) -> None:
     """Run ``source`` into its output_dir, or ``failed``. Without a limit on threads, it has the terminal."""
-    import papermill
-    from nbclient.exceptions import DeadKernelError
-
-    from ..tidy import tidy
-
     target = paths["output_dir"] / source.name
     failed.unlink(missing_ok=True)
     too_long = os.name == "posix" and len(os.fsencode(tempfile.gettempdir())) > MAX_SOCKET_FOLDER
@@ -66,29 +66,22 @@ def _literal(path: Path) -> str:
 
 
 def _kernel_manager(sockets: Path, threads: int | None) -> type:
-    from jupyter_client.kernelspec import KernelSpecManager
-    from jupyter_client.manager import AsyncKernelManager
-
     class Manager(AsyncKernelManager):
-        def __init__(self, **options: Any) -> None:
+        def start_kernel(self, *arguments: Any, **options: Any) -> Any:
             # With no folders to search, a user's own "python3" kernel cannot shadow this interpreter.
-            super().__init__(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]), **options)
+            self.kernel_spec_manager = KernelSpecManager(kernel_dirs=[])
             if os.name == "posix":  # Kernels that start together can race for a TCP port.
                 self.transport, self.ip = "ipc", str(sockets / "kernel")
-
-        def start_kernel(self, *arguments: Any, **options: Any) -> Any:
-            return super().start_kernel(*arguments, **options, env={**os.environ, **_thread_limits(threads)})
+            return super().start_kernel(*arguments, **options, env=_environment(threads))
 
     return Manager
 
 
-def _thread_limits(threads: int | None) -> dict[str, str]:
+def _environment(threads: int | None) -> dict[str, str]:
     """At most ``threads`` for each library, unless the user has asked for fewer or the config sets it."""
-    if threads is None:
-        return {}
-    asked = {name: os.environ.get(name, "") for name in THREAD_VARIABLES}
-    return {
-        name: value if value.isdecimal() and 0 < int(value) < threads else str(threads)
-        for name, value in asked.items()
-        if name not in HydraConfig.get().job.env_set
-    }
+    environment = dict(os.environ)
+    for name in set(THREAD_VARIABLES) - set(HydraConfig.get().job.env_set):
+        asked = environment.get(name, "")
+        if threads and not (asked.isdecimal() and 0 < int(asked) < threads):
+            environment[name] = str(threads)
+    return environment

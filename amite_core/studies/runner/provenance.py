@@ -41,8 +41,20 @@ def versions() -> dict[str, str]:
 
 
 def record(config: dict[str, Any], threads: int | None) -> dict[str, Any]:
+    hardware = {
+        "system": f"{platform.system()} {platform.machine()}",
+        "processor": _processor(),
+        "cores": os.cpu_count(),
+        "thread_limit": threads,
+        "memory_gib": round(psutil.virtual_memory().total / 2**30, 1),
+    }
+    if config["device"] == "cuda":
+        import cupy
+
+        name = cupy.cuda.runtime.getDeviceProperties(cupy.cuda.Device().id)["name"]
+        hardware |= {"gpu": name.decode(), "cupy": cupy.__version__}
     head = {"study": config["study"], "seed": config.get("seed"), **commit()}
-    return head | {"versions": versions(), "hardware": hardware(config["device"], threads)}
+    return head | {"versions": versions(), "hardware": hardware}
 
 
 def commit() -> dict[str, Any]:
@@ -60,22 +72,6 @@ def commit() -> dict[str, Any]:
 def _git(*words: str) -> str:
     command = ["git", "--no-optional-locks", "-C", str(PACKAGE.parent), *words]
     return subprocess.run(command, capture_output=True, text=True, check=True).stdout.strip()
-
-
-def hardware(device: str, threads: int | None) -> dict[str, Any]:
-    found = {
-        "system": f"{platform.system()} {platform.machine()}",
-        "processor": _processor(),
-        "cores": os.cpu_count(),
-        "thread_limit": threads,
-        "memory_gib": round(psutil.virtual_memory().total / 2**30, 1),
-    }
-    if device == "cuda":
-        import cupy
-
-        name = cupy.cuda.runtime.getDeviceProperties(cupy.cuda.Device().id)["name"]
-        found |= {"gpu": name.decode(), "cupy": cupy.__version__}
-    return found
 
 
 def _processor() -> str:

@@ -1,29 +1,64 @@
-"""A command line, checked before anything is written or queued."""
+"""A command line, composed by Hydra and checked before anything is written or queued."""
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import yaml
 from hydra import compose, initialize_config_dir
+from hydra.core.config_search_path import ConfigSearchPath
+from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.plugins import Plugins
 from hydra.errors import HydraException
+from hydra.plugins.search_path_plugin import SearchPathPlugin
 from hydra.types import RunMode
 from omegaconf import OmegaConf
+from omegaconf.errors import OmegaConfBaseException
 
 from ... import checks
 from ...errors import InputError, TooLargeError
 from .folder import RECORD, ResultFolder, shown
-from .hydra_app import BY_OVERRIDES, VERSION_BASE, WITH_DEFAULTS, config_folder, one_line_errors
 from .point import RUNNER_KEYS, Point
-from .project import SHIPPED
+from .project import SHIPPED, search_path
 
 MAX_JOBS = 1000  # The size of a Slurm job array by default.
 SET_BY_RUNNER = {"output_dir": "output=FOLDER", "shard": "shards=N", "runs_from": "shards=N"}
+VERSION_BASE = "1.3"
+BY_OVERRIDES = "${amite_folder_name:}"
+# Not in conf/config.yaml, which users have copies of. Whatever that file sets wins over these.
+DEFAULTS = {
+    "defaults": [{"override /hydra/job_logging@_global_.hydra.job_logging": "none"}],
+    "job": {"name": "amite"},
+    "sweep": {"subdir": BY_OVERRIDES},
+    "sweeper": {"params": {}},  # Hydra cannot add a key from the command line to its own default, None.
+}
+WITH_DEFAULTS = "hydra/env=amite"
+
+
+class ShippedConfigs(SearchPathPlugin):
+    def manipulate_search_path(self, search_path: ConfigSearchPath) -> None:
+        search_path.append("amite", f"file://{SHIPPED / 'conf'}")
+
+
+@contextmanager
+def application() -> Iterator[str]:
+    """For each use of Hydra: the first folder to search, with our configs behind it, and errors in one line."""
+    Plugins.instance().register(ShippedConfigs)  # Anew, since a job in this process resets the plugins.
+    ConfigStore.instance().store("amite", DEFAULTS, group="hydra/env", package="hydra")
+    try:
+        yield str(search_path("conf")[0])
+    except InputError:
+        raise
+    except (HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError) as error:
+        cause = str(error).split("Config search path")[0].split("full_key")[0].strip() or error.__cause__
+        raise InputError(f"bad config or override: {cause}") from None
 
 
 class Request:
@@ -32,13 +67,15 @@ class Request:
     def __init__(self, words: Sequence[str], sweep: bool) -> None:
         # Hydra takes a new key only after a plus sign, and every key under params is new.
         words = [re.sub(r"^\+*(?=hydra\.sweeper\.params)", "++", word) for word in words]
-        with one_line_errors(), initialize_config_dir(_own_configs(), "amite", VERSION_BASE):
+        with application() as configs, initialize_config_dir(configs, "amite", VERSION_BASE):
+            _check_own_config(Path("conf", "config.yaml"))
             given = _choices(words)
             # Hydra checks keys before it sweeps, and would else hold them against the default study.
             self.words = [*(values[0] for values in given.values() if len(values) > 1), *words]
             self.hydra = _compose(given).hydra
             if self.hydra.output_subdir == ".hydra":  # Hydra's default, which would repeat config.yaml.
                 self.words.insert(0, "hydra.output_subdir=null")
+            self.launcher = self.hydra.launcher._target_.rpartition(".")[2]
             self.sweep = sweep or self.hydra.mode == RunMode.MULTIRUN
             params = (self.hydra.sweeper.get("params") or {}) if self.sweep else {}
             choices = _choices([f"{key}={values}" for key, values in params.items()]) | given
@@ -49,8 +86,8 @@ class Request:
             if self.count > MAX_JOBS:
                 raise TooLargeError(f"the sweep has more than {MAX_JOBS} points; split it into several")
             others = [choices | {key: [word]} for key in self.swept for word in choices[key][1:]]
-            self.points = [Point.read(config, config.hydra) for config in map(_compose, [choices, *others])]
-            self.folder = self._sweep_folder() if self.sweep else self._result_folder()
+            self.points = [Point(config, config.hydra) for config in map(_compose, [choices, *others])]
+            self.folder = self._folder()
         self.shards = self.points[0].shards
         if self.count * self.shards > MAX_JOBS:
             raise TooLargeError(f"points times shards is above {MAX_JOBS}; use fewer shards")
@@ -60,28 +97,23 @@ class Request:
         if self.sweep and self.shards > 1 and layout["subdir"] != BY_OVERRIDES:
             raise InputError("shards find each other by their folders' names; leave hydra.sweep.subdir unset")
 
-    def _result_folder(self) -> Path:
-        default = Path("results", self.points[0].config["study"]).resolve()
-        folder = Path(self.hydra.run.dir or default).expanduser().resolve()
-        if folder != default:
+    def _folder(self) -> Path:
+        studies = "+".join(sorted({point.config["study"] for point in self.points}))
+        default = Path("sweeps" if self.sweep else "results", studies).resolve()
+        folder = Path(self.hydra["sweep" if self.sweep else "run"].dir or default).expanduser().resolve()
+        if self.sweep:
+            reserved = [(root / "results").resolve() for root in (Path.cwd(), SHIPPED)]
+            if any(map(folder.is_relative_to, reserved)) or (folder / RECORD).exists():
+                raise InputError(f"a sweep may not write into the results in {shown(folder)}; change output")
+        elif folder != default:
             ResultFolder(folder).check_replaceable()
         return folder
 
-    def _sweep_folder(self) -> Path:
-        studies = "+".join(sorted({point.config["study"] for point in self.points}))
-        folder = Path(self.hydra.sweep.dir or f"sweeps/{studies}").expanduser().resolve()
-        reserved = any(folder.is_relative_to((root / "results").resolve()) for root in (Path.cwd(), SHIPPED))
-        if reserved or (folder / RECORD).exists():
-            raise InputError(f"a sweep may not write into the results in {shown(folder)}; change output")
-        return folder
 
-
-def _own_configs() -> str:
+def _check_own_config(path: Path) -> None:
     """The working folder may belong to another Hydra project."""
-    path = Path("conf", "config.yaml")
     if path.is_file() and not set(RUNNER_KEYS) <= set(OmegaConf.load(path)):
         raise InputError(f"{path} needs the keys {', '.join(RUNNER_KEYS)}; add them, or use another folder")
-    return config_folder()
 
 
 def _choices(words: Sequence[str]) -> dict[str, list[str]]:

@@ -3,7 +3,6 @@
 import json
 import math
 import os
-from collections.abc import Sequence
 from pathlib import Path
 
 import matplotlib as mpl
@@ -15,37 +14,30 @@ from matplotlib.figure import Figure
 from ... import text
 from ...files import write_text
 from ..report import Report
-from .job import Outcome
+from .launch import Outcome
 
 MAX_LEGEND = 12
 
 
-def summarise(folder: Path, points: Sequence[Outcome], swept: list[str]) -> str:
+def summarise(folder: Path, points: list[Outcome], swept: list[str]) -> str:
     """Write summary.csv, .png and .pdf, and return the table as text."""
-    keys = pd.DataFrame(
-        [{key: point.overrides[key] for key in swept} for point in points], range(len(points))
-    )
-    numbers = pd.DataFrame([{} if point.error else _headline(point) for point in points], keys.index)
+    keys = pd.DataFrame([point.overrides for point in points], range(len(points)), swept)
+    headlines = pd.DataFrame([{} if point.error else _headline(point) for point in points], keys.index)
+    numbers = headlines.apply(pd.to_numeric, errors="coerce").dropna(axis=1, how="all").astype(float)
     status = pd.Series(["failed" if point.error else "done" for point in points], name="status")
     names = pd.Series([os.path.relpath(point.folder, folder) for point in points], name="folder")
     rows = pd.concat([keys.map(_inert), status, numbers, names.map(_inert)], axis=1)
     write_text(folder / "summary.csv", rows.to_csv(index=False, lineterminator="\n"))
-    report = Report(folder)
     with mpl.rc_context({"text.parse_math": False}):
-        report.figure("summary", _figure(keys if swept else names.to_frame(), numbers))
+        Report(folder).figure("summary", _figure(keys if swept else names.to_frame(), numbers))
     cells = numbers.map(lambda value: "" if math.isnan(value) else f"{value:.4g}")
     printed = pd.concat([keys, status, cells], axis=1)
     return text.table(list(printed.columns), printed.to_numpy().tolist())
 
 
-def _headline(point: Outcome) -> dict[str, float]:
+def _headline(point: Outcome) -> dict[str, object]:
     path = Path(point.folder, "metrics.json")
-    values = json.loads(path.read_text(encoding="utf-8")).get("headline", {}) if path.exists() else {}
-    return {
-        name: float(value)
-        for name, value in values.items()
-        if isinstance(value, int | float) or value in ("Infinity", "-Infinity")
-    }
+    return json.loads(path.read_text(encoding="utf-8")).get("headline", {}) if path.exists() else {}
 
 
 def _inert(value: str) -> str:
