@@ -4,23 +4,27 @@ INSTALLED := .venv/installed
 UNFINISHED := .venv/unfinished
 REPRODUCED := .venv/reproduced
 
-.PHONY: reproduce test lab constraints
+.PHONY: reproduce test lab kernel constraints
 
 # DVC's stages take Python from the PATH. Without git, it needs telling so, in a file that is not tracked.
 # A clone comes with every result, which DVC would take as up to date, so the first run is forced.
-reproduce: $(INSTALLED)
+reproduce: kernel
 	@$(BIN)/python -m dvc config --local core.no_scm $(if $(wildcard .git),false,true)
 	PATH="$$PWD/$(BIN):$$PATH" $(BIN)/python -m dvc repro $(if $(wildcard $(REPRODUCED)),,--force)
 	@touch $(REPRODUCED)
 
-test: $(INSTALLED)
+test: kernel
 	$(BIN)/python -m ruff check .
 	$(BIN)/python -m ruff format --check .
 	$(BIN)/python -m mypy
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal
 
-lab: $(INSTALLED)
+lab: kernel
 	PATH="$$PWD/$(BIN):$$PATH" JUPYTER_PREFER_ENV_PATH=1 $(BIN)/python -m jupyterlab
+
+# Otherwise the first long search would start the compiler, and go on without it.
+kernel: $(INSTALLED)
+	$(BIN)/python -m amite_core.bounding.walks.compiled.loading
 
 # An environment that was left half made, or made in another folder, is started afresh.
 MOVED := $(shell test -e $(INSTALLED) && test "$$(cat $(INSTALLED))" != "$$(pwd -P)" && echo moved)

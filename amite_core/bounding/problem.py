@@ -1,5 +1,6 @@
 """What every question has: a network, a box, a clock, and the search that answers it."""
 
+import contextlib
 import math
 import time
 from collections.abc import Callable
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..arithmetic.intervals import require_gradual_underflow
+from ..arithmetic.threads import one_blas_thread
 from ..checks import Floats
 from ..errors import TooLargeError
 from ..networks.network import Network
@@ -29,6 +31,7 @@ MAX_OUTPUTS = 2_000
 MAX_WIDTH = 100_000
 _AUDITED_POINTS = 16
 _REPORT_EVERY = 0.5
+_WORTH_BLAS_THREADS = 1 << 18
 
 
 @dataclass
@@ -85,9 +88,10 @@ class Problem:
                     f"{now - self.start:.0f} s, {search.boxes:,} boxes; proved and attained are {gap:.3g} apart"
                 )
 
-        status = search.run(
-            self.start, self.start + self.timeout, self.bisect, self.stop or (lambda: False), report
-        )
+        with one_blas_thread() if graph.weight_count < _WORTH_BLAS_THREADS else contextlib.nullcontext():
+            status = search.run(
+                self.start, self.start + self.timeout, self.bisect, self.stop or (lambda: False), report
+            )
         if self.network._audit is not None:
             shares = np.random.default_rng(0).random((_AUDITED_POINTS, len(self.lower)))
             inside = np.clip(self.lower * (1 - shares) + self.upper * shares, self.lower, self.upper)

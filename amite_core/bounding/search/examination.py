@@ -19,12 +19,17 @@ _NEURONS_ADVANTAGE = 10
 
 
 class Bounder(Protocol):
-    batch: int
-    # How many neurons may be split, whether the inputs are too many to split, and a box's cost in gradients.
+    # How many neurons may be split, and whether the inputs are too many to split.
     neurons: int
     many_inputs: bool
-    cost: float
     undefined: list[str]
+
+    @property
+    def batch(self) -> int: ...
+
+    @property
+    def cost(self) -> float:
+        """Of a box, in gradients."""
 
     def __call__(
         self, lower: Floats, upper: Floats, expired: Callable[[], bool], signs: Floats | None = None

@@ -31,7 +31,11 @@ def gains(
     found, slopes = np.zeros_like(spread), np.zeros_like(spread)
     slopes[:, variables] = terms[:, 1 : 1 + len(variables)]
     # Error that came in through symbols, and curvature, which loosens a polynomial's range, count less.
-    if record.traces and not forward.folded:
+    if record.owed is not None:
+        owed = np.einsum("bo,bov->bv", np.abs(weights), record.owed)
+        found[:, variables] += owed[:, :-1]
+        found += 0.1 * owed[:, -1:] * spread
+    elif record.traces and not forward.folded:
         owed, rest = _blame(forward, record.traces, backend.array(weights))
         found[:, variables] += backend.host(owed).T
         found += 0.1 * np.abs(backend.host(rest))[:, None] * spread

@@ -17,6 +17,8 @@ from ..models.basis import get_basis
 from ..models.taylor_model import TaylorModel
 from .backward import Backward, Planes, applies_to
 from .blame import gains, influence
+from .compiled.switch import Switch
+from .compiled.walk import CompiledWalk
 from .forward import Forward, Record
 
 # One box's Taylor model holds at most this many numbers, and one layer multiplies at most this many pairs.
@@ -29,6 +31,7 @@ _BATCH_COEFFICIENTS = 1 << 21
 _FEW_INPUTS = 8
 _MOST_SPLIT_NEURONS = 2048
 _MOST_STUDIED_MULTIPLICATIONS = 1_000_000_000
+_MOST_COMPILED_BOXES = 2048
 
 # Once glibc has freed a block this large it keeps smaller ones for reuse. Otherwise each batch's arrays go back
 # to the system and are faulted in again, which more than doubles the time. The block is never touched.
@@ -110,8 +113,17 @@ class TaylorBounder:
             self._most_symbols = min(self._most_symbols, 1 + _MOST_SPARSE_SYMBOL_COEFFICIENTS // graph.widest)
         symbols = min(self._most_symbols, self.forward.symbol_count)
         held = 16 if self.forward.folded else self.basis.size + 20 + symbols
-        self.batch = int(np.clip(_BATCH_COEFFICIENTS // (held * graph.widest), 1, 1024))
-        self.cost = 1.0 if self.forward.folded else held / 6
+        self._array_batch = int(np.clip(_BATCH_COEFFICIENTS // (held * graph.widest), 1, 1024))
+        self._array_cost = 1.0 if self.forward.folded else held / 6
+        self._switch = Switch(self._body, self.basis, self._array_batch, self._walks_back)
+
+    @property
+    def batch(self) -> int:
+        return min(16 * self._array_batch, _MOST_COMPILED_BOXES) if self._switch.walk else self._array_batch
+
+    @property
+    def cost(self) -> float:
+        return self._array_cost / 4 if self._switch.walk else self._array_cost
 
     def intervals(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
         found = self._host(self.forward.intervals(self._device(lower, upper)).cleaned())
@@ -121,7 +133,11 @@ class TaylorBounder:
         self, lower: Floats, upper: Floats, expired: Callable[[], bool], signs: Floats | None = None
     ) -> BoxBounds:
         host = self.backend.host
-        model, record = self._walk(lower, upper, expired, signs)
+        if lower is not upper:  # Single points say nothing of how boxes fare.
+            self._switch.count(
+                len(lower), lambda some, walk: self._walk(lower[some], upper[some], expired, None, walk)[0]
+            )
+        model, record = self._walk(lower, upper, expired, signs, self._switch.walk)
         bounds = model.final_bounds()
         if self._end is not None:
             bounds = record.ranges[self._end] = bounds.intersect(record.ranges.get(self._end, bounds))
@@ -188,7 +204,12 @@ class TaylorBounder:
                 self._known[node] = _tightened(backward, ranges[node], node.activation.shape.piecewise_linear)
 
     def _walk(
-        self, lower: Floats, upper: Floats, expired: Callable[[], bool], signs: Floats | None = None
+        self,
+        lower: Floats,
+        upper: Floats,
+        expired: Callable[[], bool],
+        signs: Floats | None = None,
+        compiled: CompiledWalk | None = None,
     ) -> tuple[TaylorModel, Record]:
         given = dict(self._known)
         for node, columns in self._neurons.items():
@@ -197,6 +218,8 @@ class TaylorBounder:
             given[node] = cut.intersect(given.get(node, cut))
         record = Record({node: self._device(each.lower, each.upper) for node, each in given.items()})
         inputs = TaylorModel.of_boxes(self.basis, self._device(lower, upper), self._is_variable)
+        if compiled is not None:
+            return compiled.models(inputs, expired, record), record
         return self._body.models(inputs, self._most_symbols, expired, record), record
 
     @cached_property

@@ -43,6 +43,8 @@ class Record:
     traces: dict[Node, Trace] = field(default_factory=dict)
     # For each function whose domain is limited, the boxes that may leave it.
     undefined: dict[Apply | Change, Array] = field(default_factory=dict)
+    # In place of traces, from a compiled walk: (boxes, outputs, variables + 1), each output's error by its cause.
+    owed: Array | None = None
 
     def check_domain(self, node: Apply | Change, values: Interval) -> None:
         if node.activation.shape.domain is not None:

@@ -1,0 +1,49 @@
+"""When a search hands its boxes to the compiled walk."""
+
+import math
+from collections.abc import Callable
+
+from ....networks.graph import Change
+from ...models.basis import Basis
+from ...models.taylor_model import TaylorModel
+from ..forward import Forward
+from .program import can_compile
+from .walk import CompiledWalk
+
+# Arrays do this much work in about the time that numba takes to load.
+WORTH_LOADING = 2.5e7
+_TRIED_BOXES = 16
+_MOST_LOOSENESS = 1.5
+
+
+class Switch:
+    """``walk`` is the compiled walk, while it is in use. Work is counted and not timed, so that a search repeats."""
+
+    def __init__(self, forward: Forward, basis: Basis, batch: int, keeps_ranges: bool) -> None:
+        self.walk: CompiledWalk | None = None
+        self._forward, self._basis, self._batch, self._keeps_ranges = forward, basis, batch, keeps_ranges
+        neurons = sum(node.size * (8 if isinstance(node, Change) else 1) for node in forward.graph.nodes)
+        self._each_box, self._work, self._next_trial = neurons * (basis.size + 10), 0, WORTH_LOADING
+
+    def count(self, boxes: int, model_of: Callable[[slice, CompiledWalk | None], TaylorModel]) -> None:
+        """``model_of`` walks some of these boxes, with a compiled walk or with arrays.
+
+        The compiled walk has fewer ways to fit a function, so the two are compared now and then as the boxes shrink.
+        """
+        self._work += boxes * self._each_box
+        if self._work < self._next_trial:
+            return
+        forward = self._forward
+        if forward.given or forward.folded or not can_compile(forward.graph, self._basis):
+            self._next_trial = math.inf
+            return
+        from .loading import ready_kernel
+
+        if (kernel := ready_kernel()) is None:
+            return
+        self._next_trial = 3 * self._work
+        walk = CompiledWalk(kernel, forward.graph, self._basis, self._batch, self._keeps_ranges)
+        sample = slice(None, None, math.ceil(boxes / min(_TRIED_BOXES, self._batch)))
+        compiled, reference = model_of(sample, walk), model_of(sample, None)
+        allowed = _MOST_LOOSENESS * reference.slack + 1e-10 * reference.variation
+        self.walk = walk if (compiled.slack.sum(axis=0) <= allowed.sum(axis=0)).all() else None
