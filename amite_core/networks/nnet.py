@@ -1,6 +1,5 @@
 """The .nnet text format of ACAS Xu (Kyle Julian, Stanford, 2016): ReLU layers, with limits and normalisation."""
 
-import codecs
 import itertools
 import re
 from collections.abc import Iterator
@@ -10,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ..checks import Floats
+from ..encoding import detect_encoding
 from ..errors import InputError
 from ..expansions.activations import relu
 from .contents import contents
@@ -56,8 +56,7 @@ class _Lines:
 
 def read_nnet(path: Path) -> Reading:
     stored = contents(path)
-    wide = stored.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    text = stored.decode("utf-16" if wide else "utf-8-sig", errors="replace")
+    text = stored.decode(detect_encoding(stored, guess_code_page=False), errors="replace")
     lines = _Lines(text)
     count, first, last, *_ = lines.sizes("the numbers of layers, inputs and outputs", 4, 3)
     sizes = lines.sizes("the layers' sizes", count + 1)
