@@ -1,6 +1,6 @@
 """Error rates of check_equivalence on a bench whose noise depends on time.
 
-python benchmarks/equivalence_bench.py [alarms] [tolerance] [defects] [stated]
+python benchmarks/equivalence_bench.py [alarms] [tolerance] [defects] [stated] [short] [in_step]
 """
 
 import itertools
@@ -16,6 +16,7 @@ import amite_core as amite
 SEED = 9000  # No setting of the test was chosen on seeds from here up.
 DESIGN = amite.load_network(Path(__file__).parents[1] / "examples" / "controller.onnx")
 ROWS = 500
+SHORT = (20, 40, 80, 150)
 NOISE = 0.01
 
 
@@ -108,33 +109,37 @@ def show(title, rows, *by):
         print(table.pivot_table("event", index, columns, sort=False).round(3).to_string(), end="\n\n")
 
 
+def false_alarms(rng, cases, *by):
+    rows = []
+    for length, stimuli, noise, _ in cases:
+        verdict = amite.check_equivalence(DESIGN, *measure(rng, stimuli, noise, rows=length)).verdict
+        rows.append({"rows": length, "stimuli": stimuli, "noise": noise, "event": verdict == "different"})
+    show("False alarms at 0.01", rows, *by)
+
+
 def alarms(trials=100):
-    rng, rows = np.random.default_rng(SEED), []
-    for stimuli, noise, _ in itertools.product(STIMULI, NOISES, range(trials)):
-        result = amite.check_equivalence(DESIGN, *measure(rng, stimuli, noise))
-        rows.append({"stimuli": stimuli, "noise": noise, "event": result.verdict == "different"})
-    show("False alarms at 0.01", rows, ("noise", "stimuli"))
+    cases = itertools.product([ROWS], STIMULI, NOISES, range(trials))
+    false_alarms(np.random.default_rng(SEED), cases, ("noise", "stimuli"))
 
 
-def tolerance(trials=3):
+def intervals(rng, cases, *by):
     """The interval decides, so one run tells what every tolerance would give."""
-    rng, rows = np.random.default_rng(SEED + 1), []
-    for stimuli, noise, deviation, _ in itertools.product(STIMULI, NOISES, DEVIATIONS, range(trials)):
+    rows = []
+    for length, stimuli, noise, deviation, _ in cases:
         rms = NOISE * 10 ** rng.uniform(-0.5, 0.7)
-        result = amite.check_equivalence(DESIGN, *measure(rng, stimuli, noise, deviation, rms))
-        rows.append(
-            {
-                "stimuli": stimuli,
-                "noise": noise,
-                "low": result.rms_lower[0] / rms,
-                "high": result.rms_upper[0] / rms,
-            }
-        )
+        result = amite.check_equivalence(DESIGN, *measure(rng, stimuli, noise, deviation, rms, length))
+        case = {"rows": length, "stimuli": stimuli, "noise": noise}
+        rows.append({**case, "low": result.rms_lower[0] / rms, "high": result.rms_upper[0] / rms})
     for title, event in {
         "Equivalent, just past the tolerance": lambda row: row["high"] < 1,
         "Different, just within the tolerance": lambda row: row["low"] > 1,
     }.items():
-        show(title, [{**row, "event": event(row)} for row in rows], ("noise", "stimuli"))
+        show(title, [{**row, "event": event(row)} for row in rows], *by)
+
+
+def tolerance(trials=3):
+    cases = itertools.product([ROWS], STIMULI, NOISES, DEVIATIONS, range(trials))
+    intervals(np.random.default_rng(SEED + 1), cases, ("noise", "stimuli"))
 
 
 def defects(trials=5):
@@ -169,8 +174,28 @@ def stated(trials=40):
     show("Called different", rows, ("fault", ["stated", "stimuli"]))
 
 
+def short(trials=30):
+    rng, by = np.random.default_rng(SEED + 4), (("noise", "rows"), ("stimuli", "rows"))
+    false_alarms(rng, itertools.product(SHORT, STIMULI, NOISES, range(trials)), *by)
+    intervals(rng, itertools.product(SHORT, STIMULI, NOISES, DEVIATIONS, range(1)), by[0])
+    rows = []
+    for length, deviation, size, _ in itertools.product(SHORT, DEVIATIONS, (1, 5), range(trials)):
+        x, y = measure(rng, "twice, shuffled", "independent", deviation, size * NOISE, length)
+        found = amite.check_equivalence(DESIGN, x, y).verdict == "different"
+        rows.append({"rows": length, "deviation": deviation, "size": size, "event": found})
+    show("Deviations found", rows, ("deviation", ["rows", "size"]))
+
+
+def in_step(trials=20):
+    """Each pass takes a whole number of the hum's periods, so the hum is a function of the stimulus."""
+    rng = np.random.default_rng(SEED + 5)
+    case = (100, 200, 500), ["ten passes"], ["square wave of 10 rows"]
+    false_alarms(rng, itertools.product(*case, range(5 * trials)), ("noise", "rows"))
+    intervals(rng, itertools.product(*case, DEVIATIONS, range(trials)), ("noise", "rows"))
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (alarms, tolerance, defects, stated)}
+    parts = {part.__name__: part for part in (alarms, tolerance, defects, stated, short, in_step)}
     if not set(sys.argv[1:]) <= set(parts):
         sys.exit(__doc__)
     for part in sys.argv[1:] or parts:

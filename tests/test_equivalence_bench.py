@@ -46,6 +46,36 @@ def test_correct_devices_raise_few_alarms(rng):
     assert sum(result.verdict == "different" for result in results) <= 0.03 * len(cases)
 
 
+@pytest.mark.parametrize("rows", [20, 40])
+def test_drift_that_a_short_log_hides_is_no_offset_and_cancels_none(rng, rows):
+    warm_up = -1.5 * NOISE * np.expm1(-np.linspace(0, 6, rows))
+    alarms = misses = 0
+    for _ in range(60):
+        x, y = measure(rng, "twice, shuffled", "independent", rows=rows)
+        alarms += check_equivalence(DESIGN, x, y + warm_up).verdict == "different"
+        cancelled = y + warm_up - warm_up.mean()
+        misses += check_equivalence(DESIGN, x, cancelled, tolerance=warm_up.mean()).verdict == "equivalent"
+    assert alarms <= 2
+    assert misses <= 1
+
+
+def test_allowing_for_drift_makes_no_pattern_of_uneven_noise(rng):
+    logs = rng.uniform(-1, 1, (60, 30, 2))
+    noisy = [DESIGN(x)[:, 0] + np.exp(6 * x[:, 0]) * rng.standard_normal(30) / 1e4 for x in logs]
+    verdicts = [check_equivalence(DESIGN, x, y).verdict for x, y in zip(logs, noisy, strict=True)]
+    assert verdicts.count("different") <= 1
+
+
+def test_a_short_log_shows_only_an_offset_that_is_too_large_for_drift(rng):
+    x, y = measure(rng, "random", "independent", rows=20)
+    doubtful = check_equivalence(DESIGN, x, y + 1.5 * NOISE)
+    assert doubtful.verdict == "inconclusive"
+    assert "drift could cause it" in str(doubtful)
+    assert "measure for longer" in str(doubtful)
+    assert check_equivalence(DESIGN, x, y + 1.5 * NOISE, independent=True).verdict == "different"
+    assert check_equivalence(DESIGN, x, y + 5 * NOISE).verdict == "different"
+
+
 @pytest.mark.parametrize("noise", OPPOSED)
 @pytest.mark.parametrize("deviation", ["offset", "slope", "ripple"])
 @pytest.mark.parametrize("upper", [1, 0.3])
@@ -69,6 +99,14 @@ def test_hum_that_keeps_step_with_the_passes_is_no_deviation(rng):
         x = np.tile(rng.uniform(-1, 1, (50, 2)), (10, 1))
         y = DESIGN(x)[:, 0] + 0.04 * np.sin(2 * np.pi * TIME / 10 + phase) + rng.normal(0, NOISE, 500)
         assert check_equivalence(DESIGN, x, y).verdict == "inconclusive"
+
+
+@pytest.mark.parametrize("rows", [100, 500])
+def test_a_square_wave_in_step_with_the_passes_is_not_added_to_a_deviation(rng, rows):
+    square = 0.03 * np.sign(TIME[:rows] % 10 - 4.5)
+    logs = [measure(rng, "ten passes", "independent", "slope", 0.015, rows) for _ in range(20)]
+    verdicts = [check_equivalence(DESIGN, x, y + square, tolerance=0.016).verdict for x, y in logs]
+    assert verdicts.count("inconclusive") >= 19  # With few stimuli, an input may follow the hum by chance.
 
 
 def test_limits_that_cross_give_no_verdict(rng):

@@ -9,10 +9,17 @@ from scipy import special
 
 from ..checks import Floats
 from .spectrum import Spectrum, cosines, fit_spectrum, from_cosines
+from .stimuli import eigen
 
 _DRIFT_DEGREE = 8
 # A fitted polynomial falls short of a drift's ends, most of all of a quick warm-up's.
 _DRIFT_MARGIN = 1.4
+# A warm-up has most of its shape within this degree, and within as many of the slowest cosines.
+_WARM_UP_DEGREE = 3
+# The least drift that is allowed for even where it does not show, in standard deviations of the noise.
+_SLIGHT_DRIFT = 0.4
+# It is told from the noise in the cosines up to this one, as coloured noise is larger there than on the whole.
+_NEARBY_COSINES = 36
 # Polynomials in time of these degrees, and the strongest sine waves, compete with each basis that they resemble.
 _RIVALS = (1, 3, 6, 12)
 _RESEMBLANCE = 0.5
@@ -46,13 +53,26 @@ def offset(r: Floats) -> Offset:
     scores = polynomials.T @ r
     background = np.mean(cosines(r - polynomials @ scores)[len(scores) :][:freedom] ** 2)
     standing = scores**2 > background * np.where(np.arange(len(scores)), 9, 4)
+    highest = max(np.flatnonzero(standing) + 1, default=0)
     # One degree more than stands out.
-    degree = min(int(np.flatnonzero(standing).max(initial=-2)) + 2, len(scores))
+    degree = min(max(highest + 1, _WARM_UP_DEGREE), len(scores)) if highest else 0
     drift = polynomials[:, :degree] @ scores[:degree]
     slow = cosines(r - drift)[degree:][:freedom] ** 2
     variance = max(slow.mean(), slow[: freedom // 3].mean(), 1e-30)
-    reach = _DRIFT_MARGIN * float(np.abs(drift).max())
+    reach = max(_DRIFT_MARGIN * float(np.abs(drift).max()), possible_drift(r))
     return Offset(abs(float(r.mean())), reach, math.sqrt(variance / rows), freedom)
+
+
+def possible_drift(r: Floats) -> float:
+    """How far a drift that the log does not rule out may move the mean. Zero if it rules out even a slight one.
+
+    That no drift shows is no evidence against one: a few dozen rows hide a warm-up as large as their noise.
+    """
+    slow, rest = np.split(cosines(r)[:_NEARBY_COSINES], [_WARM_UP_DEGREE])
+    noise = math.sqrt(np.mean(rest**2))
+    most = (float(np.linalg.norm(slow)) + 2 * noise) / math.sqrt(len(r))
+    # A ramp ends √3 standard deviations from its mean.
+    return _DRIFT_MARGIN * math.sqrt(3) * most if most > _SLIGHT_DRIFT * noise else 0.0
 
 
 class Fit(NamedTuple):
@@ -109,7 +129,7 @@ class Series:
     def fit(self, basis: Floats) -> Fit | None:
         """Of an orthonormal basis (rows, functions), by expectation–maximisation. None if it shows no promise."""
         features, series = cosines(basis), self._coefficients
-        sizes, axes = np.linalg.eigh(features.T @ features)
+        sizes, axes = eigen(features.T @ features)
         seen = sizes > 1e-6
         features, scale = features @ axes[:, seen], np.sqrt(self._spectrum.variances)
         explained = np.sum((series / scale @ np.linalg.qr(features / scale[:, None])[0]) ** 2)
@@ -118,7 +138,7 @@ class Series:
         squares = (series - features @ (series @ features / sizes[seen])) ** 2
         for _ in range(_ROUNDS):
             spectrum = fit_spectrum(squares)
-            precisions, axes = np.linalg.eigh(features.T @ (features / spectrum.variances[:, None]))
+            precisions, axes = eigen(features.T @ (features / spectrum.variances[:, None]))
             precisions, features = np.maximum(precisions, 1e-14 * precisions[-1]), features @ axes
             estimates = (series / spectrum.variances) @ features / precisions
             prior = _prior_variance(estimates, precisions)

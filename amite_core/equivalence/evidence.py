@@ -13,12 +13,15 @@ from ..checks import Floats
 from . import drift_tests, smooth_tests
 from .arrangement import Arrangement
 from .spectrum import cosines, fit_spectrum, from_cosines, strongest_waves
+from .stimuli import orthonormal
 
 _IMITATIONS = 32
 # A basis with more entries than this is left out of the tests in time, which need it row by row.
 _MAX_ENTRIES = 1 << 23
 # Of the false alarms. The tests in time leave much of the other shares unused.
 _SINGLE_SHARE = 0.2
+# So few seldom follow a hum by chance. The constant counts as one.
+_FEW_FUNCTIONS = 3
 
 
 class Evidence(NamedTuple):
@@ -29,7 +32,18 @@ class Evidence(NamedTuple):
     upper: float
 
 
-def if_independent(r: Floats, rows: Arrangement, alpha: float) -> Evidence:
+def if_independent(r: Floats, rows: Arrangement, alpha: float, drift: float) -> Evidence:
+    """An unseen drift may have moved the mean by up to ``drift``, either way.
+
+    A deviation must show with and without that part of the mean, as taking it out puts a pattern in uneven noise.
+    """
+    plain, mean = _if_steady(r, rows, alpha), float(r.mean())
+    moved = _if_steady(r - np.clip(mean, -drift, drift), rows, alpha) if drift else plain
+    upper = plain.upper + len(r) * drift * (drift + 2 * abs(mean))
+    return Evidence(max(plain.p_value, moved.p_value), min(plain.lower, moved.lower), upper)
+
+
+def _if_steady(r: Floats, rows: Arrangement, alpha: float) -> Evidence:
     """Every statistic is divided by its own observed size, so no noise level or distribution is assumed."""
     r = r[rows.order]
     smooth = rows.cell_sums(r)
@@ -92,9 +106,21 @@ def _smooth_in_time(r: Floats, waves: Floats, rows: Arrangement, alpha: float) -
         bases.append((_SINGLE_SHARE / count, rows.single_functions[:, [best]]))
     tests = []
     for share, basis in bases:
-        if len(r) * basis.shape[1] <= _MAX_ENTRIES and (fit := series.fit(timed := rows.in_time(basis))):
+        if len(r) * basis.shape[1] > _MAX_ENTRIES:
+            continue
+        if fit := series.fit(timed := _without_hum(rows.in_time(basis), waves)):
             tests.append((series.p_value(timed, fit) / share, series.squares_lower(fit, alpha)))
     return tests
+
+
+def _without_hum(basis: Floats, waves: Floats) -> Floats:
+    """Hum that keeps step with short passes is a function of the stimulus, for which a basis gets no credit.
+
+    A few functions keep the waves and only compete with them, as a deviation along a path is made of such waves.
+    """
+    if not waves.size or basis.shape[1] <= _FEW_FUNCTIONS:
+        return basis
+    return orthonormal(basis - waves @ (waves.T @ basis))
 
 
 def _imitated_sums(r: Floats, rows: Arrangement, rng: np.random.Generator) -> Floats:

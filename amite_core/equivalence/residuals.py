@@ -8,6 +8,7 @@ import numpy as np
 from ..checks import Floats
 from . import evidence
 from .arrangement import Arrangement
+from .drift_tests import possible_drift
 from .spectrum import independence
 from .stimuli import Indices, cell_means
 
@@ -28,6 +29,8 @@ class Finding(NamedTuple):
     time_dependent: bool = False
     # The limits crossed, so the noise is not as assumed. The interval is then the widest that they suggest.
     contradictory: bool = False
+    # The mean stands out from the noise, but the log does not rule out a drift that would move it.
+    doubtful_offset: bool = False
 
 
 def examine(residuals: Floats, rows: Arrangement, alpha: float, independent: bool, seed: int) -> Finding:
@@ -39,8 +42,9 @@ def examine(residuals: Floats, rows: Arrangement, alpha: float, independent: boo
     steady = 1.0 if independent else independence(r)
     if not independent and rows.times[-1] >= len(r):
         steady = min(steady, independence(evidence.with_gaps(r, rows)))
+    drift = 0.0 if independent else possible_drift(r)
     if steady > _SUSPECTED:
-        p_value, lower, upper = evidence.if_independent(r, rows, alpha)
+        p_value, lower, upper = evidence.if_independent(r, rows, alpha, drift)
     else:
         p_value, lower, upper = evidence.if_dependent(r, rows, alpha, np.random.default_rng(seed))
     if not independent:
@@ -49,7 +53,8 @@ def examine(residuals: Floats, rows: Arrangement, alpha: float, independent: boo
         lower, upper = 0.0, max(lower, evidence.sum_upper(r**2, alpha / 2))
     row, largest = _largest(rows.x, r[rows.order], rows.levels)
     rms = (size * math.sqrt(total / len(r)) for total in (r @ r, lower, upper))
-    return Finding._make((p_value, *rms, row, size * largest, steady < _PLAIN, crossed))
+    doubtful = bool(drift > 0 and abs(r.mean()) > 3 * r.std() / math.sqrt(len(r)))
+    return Finding._make((p_value, *rms, row, size * largest, steady < _PLAIN, crossed, doubtful))
 
 
 def _largest(x: Floats, r: Floats, levels: list[Indices]) -> tuple[int, float]:

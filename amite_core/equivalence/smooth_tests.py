@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from ..checks import Floats
+from .stimuli import eigen
 
 # A small sample that misses the noise's long tail has both a false offset and too little skewness.
 _SKEWNESS_MARGIN = 2.5
@@ -31,7 +32,7 @@ def p_value(basis: Floats, r: Floats) -> float:
     pattern, whatever the noise's scale. Wald's test guards that one against noise whose shape varies.
     """
     (rows, functions), scores = basis.shape, basis.T @ r
-    variances, axes = np.linalg.eigh(_covariance(basis, r))
+    variances, axes = eigen(_covariance(basis, r))
     kept = variances > 1e-12 * variances[-1]
     if not kept.any():
         return 1.0

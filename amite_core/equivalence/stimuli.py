@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import linalg
 from scipy.spatial import KDTree
 
 from ..arithmetic import monomials
@@ -113,7 +114,12 @@ def _last_neurons(net: Network, x: Floats) -> Floats:
     return in_floats(Graph(graph.input, some), x)
 
 
+def eigen(symmetric: Floats) -> tuple[Floats, Floats]:
+    """Repeated passes give clusters of nearly equal eigenvalues, on which numpy's driver may not converge."""
+    return linalg.eigh(symmetric, driver="ev")
+
+
 def orthonormal(features: Floats) -> Floats:
-    squares, axes = np.linalg.eigh(features.T @ features)
+    squares, axes = eigen(features.T @ features)
     kept = squares > 1e-10 * squares[-1]
     return features @ (axes[:, kept] / np.sqrt(squares[kept]))

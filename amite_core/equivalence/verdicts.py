@@ -17,7 +17,8 @@ def judge(
     findings: Sequence[Finding], rows: Arrangement, alpha: float, tolerance: Floats | None, allowance: Floats
 ) -> EquivalenceResult:
     """``allowance`` is the RMS error that the bench may add to each output, which widens its interval."""
-    p_values, rms, low, high, places, largest, timed, crossed = map(np.array, zip(*findings, strict=True))
+    fields = map(np.array, zip(*findings, strict=True))
+    p_values, rms, low, high, places, largest, timed, crossed, doubtful = fields
     p_value = min(1.0, len(findings) * float(p_values.min()))
     low, high = np.maximum(low - allowance, 0.0), high + allowance
     real = p_values * len(findings) <= alpha
@@ -26,8 +27,12 @@ def judge(
         notes = ["The deviation is more than noise explains."]
     elif (real & ~crossed).any():
         notes = ["The residuals have a pattern, but the stated input noise or converter step could cause it."]
+    elif real.any():
+        notes = []
+    elif doubtful.any():
+        notes = [f"The residuals of output {np.argmax(doubtful)} have an offset, but drift could cause it."]
     else:
-        notes = [] if real.any() else ["No deviation stands out from the noise."]
+        notes = ["No deviation stands out from the noise."]
 
     verdict = "inconclusive"
     if tolerance is None:
@@ -49,7 +54,7 @@ def judge(
             notes.append(
                 f"The stated bench errors alone may add {allowance[output]:.3g}; measure more finely."
             )
-        elif not timed[output]:
+        elif not (timed | doubtful)[output]:
             notes.append(_remedy(noisy=rms[output] >= limit, repeated=rows.repeats.min() > 1))
     elif not crossed.any():
         verdict = "equivalent"
@@ -64,7 +69,7 @@ def judge(
         notes.append(
             f"The residuals of output {np.argmax(timed)} depend on time, and the test allowed for that."
         )
-    if timed.any() and verdict == "inconclusive":
+    if (timed | doubtful).any() and verdict == "inconclusive":
         notes.append(
             "Drift cannot be told from an offset, nor from a deviation along slowly changing inputs. "
             f"Let the bench settle, zero the sensor, and measure for longer, with {_PLAN}. "
