@@ -1,14 +1,20 @@
 """The compiled walk, against Arb and against the array walk."""
 
 import dataclasses
+import functools
 import itertools
 import math
+import os
+import shutil
+import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numba
 import numpy as np
 import pytest
-from ball_reference import BITS, FORMULAS, assert_contains, outputs, probes, random_network
+from ball_reference import ACTIVATIONS, BITS, FORMULAS, assert_contains, outputs, probes, random_network
 from flint import arb, arb_series
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -24,14 +30,15 @@ from amite_core.arithmetic.threads import one_blas_thread
 from amite_core.bounding.difference import Difference
 from amite_core.bounding.models.basis import get_basis
 from amite_core.bounding.models.taylor_model import TaylorModel
-from amite_core.bounding.walks.compiled import kernel, kinks, loading, switch, tanh
+from amite_core.bounding.walks.compiled import cache, kernel, kinks, loading, switch, tanh
 from amite_core.bounding.walks.compiled.fits import Argument
 from amite_core.bounding.walks.compiled.program import can_compile
 from amite_core.bounding.walks.compiled.walk import CompiledWalk
 from amite_core.bounding.walks.forward import Forward, OutOfTime, Record
 from amite_core.expansions.activations import relu
 from amite_core.expansions.activations import tanh as tanh_activation
-from amite_core.networks.graph import Graph, Input, affine, apply, combination
+from amite_core.networks.graph import Affine, Change, Graph, Input, affine, apply, combination
+from amite_core.networks.matrices import dense
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
@@ -46,7 +53,7 @@ SHAPES = {
 
 @pytest.fixture(scope="module", autouse=True)
 def ready():
-    loading.compiled_kernel()
+    cache.fill()
 
 
 @pytest.fixture
@@ -197,6 +204,67 @@ def test_models_cover_their_rounding_where_nothing_else_is_slack(seed):
     assert_model_holds(net._graph, lambda point: outputs(net, point), lower, upper if seed < 6 else lower, 1)
 
 
+def tangled_graph(random, inputs, scales):
+    """Paths that split and meet, with every kind of step and of error that a graph may have."""
+    start = Input(inputs)
+
+    def numbers(*shape):
+        return random.normal(size=shape) * 10.0 ** random.choice(scales)
+
+    nodes = [start, affine(start, numbers(2, inputs), numbers(2))]
+    for _ in range(random.integers(1, 8)):
+        last, other = nodes[-1], nodes[random.integers(1, len(nodes))]
+        activation, kind = ACTIVATIONS[random.choice(list(SHAPES))], random.integers(5)
+        if kind < 2:
+            nodes.append(apply(activation, last))
+        elif kind == 2:
+            nodes.append(Change((other, last, apply(activation, other)), 2, activation))
+        else:
+            terms = [(last, numbers(*[2] * (kind - 2))), (other, numbers(2)), (start, numbers(2, inputs))]
+            errors = [
+                {},
+                {"weight_error": 0.01, "bias_error": 0.01},
+                {"doubts": ((0, abs(numbers(2, 2))), (0, abs(numbers(2))))},
+            ]
+            nodes.append(combination(terms[: random.integers(1, 4)], numbers(2), **random.choice(errors)))
+    return Graph(start, nodes[-1])
+
+
+def values_at(graph, point, random):
+    """With each error that a map stands for at one of its extremes."""
+
+    def rule(node, *sources):
+        if not isinstance(node, Affine):
+            function = np.vectorize(FORMULAS[node.activation.name])
+            return function(sources[0] + sources[1]) - sources[2] if len(sources) > 1 else function(*sources)
+        pairs = list(zip(map(dense, node.weights), sources, strict=True))
+        error = sum(abs(weight) @ abs(source) * node.weight_error for weight, source in pairs)
+        error = error + node.bias_error + sum(dense(doubt) @ abs(sources[at]) for at, doubt in node.doubts)
+        return (
+            sum(weight @ source for weight, source in pairs) + node.bias + error * random.choice([-1, 1], 2)
+        )
+
+    return graph.walk(np.array([arb(float(x)) for x in point]), rule)
+
+
+@pytest.mark.parametrize("scales", [[0], [-1, 0, 1], [-320, -160, -9, 0, 9, 40]])
+def test_models_of_tangled_graphs_hold(scales):
+    for seed in range(150):
+        random = np.random.default_rng(seed)
+        inputs, order = random.integers(1, 3, 2).tolist()
+        graph, middle = tangled_graph(random, inputs, scales), random.normal(size=inputs)
+        radius = random.choice([0, 1e-12, 1e-3, 0.03, 0.3, 3])
+        function = functools.partial(values_at, graph, random=random)
+        assert_model_holds(graph, function, middle - radius, middle + radius, order)
+
+
+def test_an_input_that_is_no_variable_is_still_covered():
+    net, basis, ones = random_network([2, 1], [None]), get_basis(1, 1, CPU), np.ones((1, 2))
+    inputs = TaylorModel.of_boxes(basis, Interval(np, -ones, ones), np.array([[1.0, 0.0]]))
+    model = CompiledWalk(kernel.walk, net._graph, basis, 4, False).models(inputs, lambda: False, Record())
+    assert np.allclose(model.slack, abs(net.layers[0].matrix[0, 1]))
+
+
 def test_a_subnormal_input_times_huge_weights():
     net, point = amite.Network([[[1e200 / 3, -1e200 / 7]]], None, [None]), np.array([3e-320, 7e-320])
     assert_model_holds(net._graph, lambda point: outputs(net, point), point, point, 1)
@@ -293,14 +361,30 @@ def test_a_search_stays_with_arrays_where_they_are_tighter(monkeypatch, compiled
 def test_the_clock_is_read_within_a_batch():
     net, ones = random_network([1, 2, 1], "tanh"), np.ones((9, 1))
     inputs = walked(net._graph, -ones, ones, 1)[0]
-    with pytest.raises(OutOfTime):
+    with threadpool_limits(1), pytest.raises(OutOfTime):
         CompiledWalk(kernel.walk, net._graph, inputs.basis, 4, False).models(
             inputs, iter([False, True]).__next__, Record()
         )
 
 
+def test_every_box_is_walked_where_no_thread_can_start(monkeypatch):
+    def refuse(*_):
+        raise RuntimeError("cannot schedule new futures after interpreter shutdown")
+
+    net, ones = random_network([1, 2, 1], "tanh"), np.ones((9, 1))
+    monkeypatch.setattr(ThreadPoolExecutor, "submit", refuse)
+    with threadpool_limits(2):
+        assert np.isfinite(walked(net._graph, -ones, ones, 1)[1].slack).all()
+
+
+def test_a_graph_whose_models_would_fill_the_memory_stays_with_arrays():
+    shallow, deep = (random_network([2, *[32] * layers, 1], "relu")._graph for layers in (20, 400))
+    assert can_compile(shallow, get_basis(2, 1, CPU)) and not can_compile(deep, get_basis(2, 1, CPU))
+
+
 @dataclasses.dataclass
 class Builder:
+    options: dict
     status: int | None = None
 
     def poll(self):
@@ -308,13 +392,19 @@ class Builder:
 
 
 @pytest.fixture
-def uncached(monkeypatch):
-    """As after a change to the source. Lists the processes that are started to compile it."""
-    builders = []
-    monkeypatch.setattr(kernel, "walk", kernel._kernel(kernel.SOURCE + 1))
+def builders(monkeypatch):
+    """Lists the processes that are started to compile the kernel."""
+    started = []
     monkeypatch.setattr(
-        loading.subprocess, "Popen", lambda *_, **__: builders.append(Builder()) or builders[-1]
+        loading.subprocess, "Popen", lambda _, **options: started.append(Builder(options)) or started[-1]
     )
+    return started
+
+
+@pytest.fixture
+def uncached(monkeypatch, builders):
+    """As after a change to the source."""
+    monkeypatch.setattr(kernel, "walk", kernel._kernel(kernel.SOURCE + 1))
     return builders
 
 
@@ -333,6 +423,53 @@ def test_a_failed_compilation_is_reported_once(uncached):
     with pytest.warns(UserWarning, match="long searches will be slower") as warned:
         assert load() is None and load() is None
     assert len(warned) == len(uncached) == 1
+
+
+def test_the_builder_is_spared_ctrl_c_and_finds_the_package(uncached, monkeypatch):
+    monkeypatch.setattr(sys, "path", [*sys.path, Path("elsewhere")])
+    loading.Loader()()
+    assert uncached[0].options["start_new_session"]
+    assert uncached[0].options["env"]["PYTHONPATH"].split(os.pathsep) == list(map(str, sys.path))
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_forked_process_does_not_take_its_parents_builder_for_a_failure(uncached, monkeypatch):
+    monkeypatch.setattr(loading, "_LOADERS", {})
+    loading.ready_kernel()
+    uncached[0].status = 0  # What polling another's child gives.
+    monkeypatch.setattr(os, "getpid", lambda: -1)
+    assert loading.ready_kernel() is None and len(uncached) == 2
+
+
+@pytest.mark.parametrize(
+    "damage", [lambda code: code[:1000], lambda code: code[:999] + bytes(99) + code[1098:]]
+)
+def test_a_damaged_cache_is_never_run_and_is_replaced(damage, builders, monkeypatch, tmp_path):
+    monkeypatch.setattr(cache, "_FOLDER", shutil.copytree(cache._FOLDER, tmp_path / "cache"))
+    assert cache.read() is kernel.walk
+    code = next(cache._FOLDER.glob("kernel.*.nbc"))
+    code.write_bytes(damage(code.read_bytes()))
+    assert loading.Loader()() is None and len(builders) == 1
+    cache.fill()
+    assert not code.exists() and cache.read() is kernel.walk
+
+
+def test_a_search_goes_on_where_numba_cannot_be_imported(monkeypatch, compiled_boxes):
+    monkeypatch.setattr(switch, "WORTH_LOADING", 0)
+    for name in [name for name in sys.modules if name.split(".")[0] == "numba"]:
+        monkeypatch.setitem(sys.modules, name, None)
+    # The search imports the module afresh, and both references to it are put back afterwards.
+    monkeypatch.delitem(sys.modules, loading.__name__)
+    monkeypatch.delattr(sys.modules[loading.__package__], "loading")
+    with pytest.warns(UserWarning, match="long searches will be slower"):
+        assert amite.bound_range(random_network([4, 6, 1], "relu"), -1, 1).converged
+    assert compiled_boxes == []
+
+
+@pytest.mark.filterwarnings("error")
+def test_nothing_is_said_or_started_where_numba_is_turned_off(builders, monkeypatch):
+    monkeypatch.setattr(numba.config, "DISABLE_JIT", 1)
+    assert loading.Loader()() is None and builders == []
 
 
 def test_a_kernel_from_other_source_is_refused(monkeypatch):

@@ -9,18 +9,7 @@ import subprocess
 import sys
 import threading
 import warnings
-from typing import Any
 
-import numpy as np
-import platformdirs
-import scipy.linalg  # noqa: F401  Compiled products use its BLAS, which must be there to be held to one thread.
-from filelock import FileLock
-from numba.core import event
-
-from ....arithmetic.backend import CPU
-from ....networks.graph import Graph, Input
-from ...models.basis import get_basis
-from .program import FIRST_LINEAR, Translation
 from .walk import Kernel
 
 
@@ -28,17 +17,17 @@ class Loader:
     def __init__(self) -> None:
         self._kernel: Kernel | None = None
         self._builder: subprocess.Popen[bytes] | None = None
-        self._failed, self._lock = False, threading.Lock()
+        self._given_up, self._lock = False, threading.Lock()
 
     def __call__(self) -> Kernel | None:
         """None while it is being compiled, and for good if that fails."""
         with self._lock:
             building = self._builder is not None and self._builder.poll() is None
-            if not (self._kernel or self._failed or building):
+            if not (self._kernel or self._given_up or building):
                 try:
                     self._load_or_build()
                 except Exception as error:  # Whatever is wrong with numba or its cache, arrays still work.
-                    self._failed = True
+                    self._given_up = True
                     warnings.warn(
                         f"long searches will be slower, as the compiled walk is unavailable ({error}); "
                         f"to see why, run python -m {__name__}",
@@ -47,52 +36,42 @@ class Loader:
             return self._kernel
 
     def _load_or_build(self) -> None:
-        try:
-            with event.install_listener("numba:compile", _Refusal()):
-                self._kernel = compiled_kernel()
-        except _NotCached:
-            if self._builder is not None:
-                raise
-            self._builder = subprocess.Popen(
-                [sys.executable, "-P", "-m", __name__],
-                env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.DEVNULL,
-                stderr=subprocess.DEVNULL,
-            )
+        if _is_turned_off():
+            self._given_up = True
+            return
+        from . import cache
+
+        self._kernel = cache.read()
+        if self._kernel is not None:
+            return
+        if self._builder is not None:
+            raise RuntimeError("compiling it failed")
+        self._builder = subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__],
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,  # Ctrl-C is meant for the search.
+        )
 
 
-class _NotCached(Exception):
-    pass
+def _is_turned_off() -> bool:
+    """By NUMBA_DISABLE_JIT."""
+    from numba import config
+
+    return bool(config.DISABLE_JIT)  # type: ignore[attr-defined]
 
 
-class _Refusal(event.Listener):
-    """Numba announces a compilation only after it has looked in its cache."""
-
-    def on_start(self, started: Any) -> None:
-        if started.data["dispatcher"].py_func.__module__.startswith(__package__):
-            raise _NotCached("numba's cache does not have it")
-
-    def on_end(self, ended: Any) -> None:
-        pass
+_LOADERS: dict[int, Loader] = {}
 
 
-def compiled_kernel() -> Kernel:
-    """From the cache, or else compiled now."""
-    from . import kernel  # It fails to import where no folder can hold the cache.
-
-    start = Input(1)
-    program = Translation(Graph(start, start), get_basis(1, 1, CPU)).program
-    no_boxes = [np.empty((0, FIRST_LINEAR + 1, 1))] * 4
-    if kernel.walk(program, *no_boxes) != kernel.SOURCE:
-        raise RuntimeError("numba's cache holds another version of it")
-    kernel.walk.disable_compile()
-    return kernel.walk
+def ready_kernel() -> Kernel | None:
+    """A forked process has its own loader, as it cannot watch its parent's builder."""
+    return _LOADERS.setdefault(os.getpid(), Loader())()
 
 
-ready_kernel = Loader()
+if __name__ == "__main__" and not _is_turned_off():
+    from .cache import fill
 
-if __name__ == "__main__":
-    # Of many processes that start at once, one compiles it and the others find it.
-    with FileLock(platformdirs.user_cache_path("amite-core", ensure_exists=True) / "compiling.lock"):
-        compiled_kernel()
+    fill()

@@ -25,8 +25,9 @@ AFFINE, KINK, KINK_CHANGE, TANH, TANH_CHANGE = range(5)
 _TANH_SHAPES = {tanh: (1.0, 0.0), sigmoid: (0.5, 0.5)}
 # Past these the time is all in matrix products, which arrays do as well. Sums also stay within what inflate covers.
 _MOST_WEIGHTS = 1 << 19
-_MOST_COEFFICIENTS = 1 << 21
 _MOST_ROWS = 1 << 14
+# Each thread holds the models of all the nodes at once.
+_MOST_COEFFICIENTS = 1 << 23
 
 # ``first`` and ``second`` are a function's sources, or the run of an affine step's terms. ``curve`` is a kink's two
 # slopes, or the scale and shift of a tanh. ``column`` is where its biases start, or the ranges of its argument.
@@ -67,7 +68,7 @@ def can_compile(graph: Graph, basis: Basis) -> bool:
         and all(isinstance(node, Apply | Change) and _shape(node) for node in functions)
         and not graph.may_be_undefined
         and sum(math.prod(each.shape) for each in weights) <= _MOST_WEIGHTS
-        and rows <= min(_MOST_ROWS, _MOST_COEFFICIENTS // graph.widest)
+        and rows <= min(_MOST_ROWS, _MOST_COEFFICIENTS // sum(node.size for node in graph.nodes))
     )
 
 

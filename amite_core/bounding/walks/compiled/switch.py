@@ -37,7 +37,7 @@ class Switch:
         if forward.given or forward.folded or not can_compile(forward.graph, self._basis):
             self._next_trial = math.inf
             return
-        from .loading import ready_kernel
+        from .loading import ready_kernel  # Not at the top, so that the module can be run as a program.
 
         if (kernel := ready_kernel()) is None:
             return

@@ -1,9 +1,9 @@
 """Calling the kernel: Taylor models in and out, with the boxes shared among the cores."""
 
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from typing import Any
+from contextlib import suppress
 
 import numpy as np
 
@@ -38,13 +38,7 @@ class CompiledWalk:
         first[:, REMAINDER], first[:, CONSTANT:] = inputs.slack, inputs.polynomial.swapaxes(0, 1)
         last[:, LOWER], last[:, UPPER], last[:, REMAINDER] = -np.inf, np.inf, np.inf
         record.owed = np.zeros((boxes, self._outputs, basis.variables + 1))
-        arrays = first, self._ranges(boxes, record), last, record.owed
-        with _threads() as (count, spread):
-            stride = min(self._stride, -(-boxes // (2 * count)))
-            parts = ([each[start : start + stride] for each in arrays] for start in range(0, boxes, stride))
-            for _ in spread(lambda part: self._kernel(self._translation.program, *part), parts):
-                if expired():
-                    raise OutOfTime
+        self._share((first, self._ranges(boxes, record), last, record.owed), expired)
         return TaylorModel(
             basis,
             np.ascontiguousarray(last[:, CONSTANT:].swapaxes(0, 1)),
@@ -65,14 +59,35 @@ class CompiledWalk:
             record.ranges[node] = Interval(np, ends[:, 0, columns], ends[:, 1, columns])
         return ends
 
+    def _share(self, arrays: tuple[Floats, ...], expired: Callable[[], bool]) -> None:
+        """This thread and its helpers, which take the place of BLAS's threads, each take the next boxes."""
+        boxes, starts = len(arrays[0]), deque[int]()
 
-@contextmanager
-def _threads() -> Iterator[tuple[int, Callable[..., Iterator[Any]]]]:
-    """How many threads take the place of those of BLAS, and a map that uses them."""
-    with one_blas_thread() as allowed:
-        count = min(allowed, _MOST_THREADS)
-        pool = ThreadPoolExecutor(count)
-        try:
-            yield count, pool.map if count > 1 else map
-        finally:
-            pool.shutdown(cancel_futures=True)
+        def work(stop: Callable[[], bool]) -> None:
+            while (start := _next(starts)) is not None:
+                if stop():
+                    raise OutOfTime
+                self._kernel(self._translation.program, *(each[start : start + stride] for each in arrays))
+
+        with one_blas_thread() as allowed, ThreadPoolExecutor(_MOST_THREADS) as pool:
+            threads, helpers = min(allowed, _MOST_THREADS), []
+            stride = min(self._stride, -(-boxes // (2 * threads)))
+            starts.extend(range(0, boxes, stride))
+            try:
+                with suppress(
+                    RuntimeError
+                ):  # No thread starts once Python is exiting, or past the system's limit.
+                    for _ in range(threads - 1):
+                        helpers.append(pool.submit(work, lambda: False))
+                work(expired)
+            finally:
+                starts.clear()
+            for helper in helpers:
+                helper.result()
+
+
+def _next(starts: deque[int]) -> int | None:
+    try:
+        return starts.popleft()
+    except IndexError:
+        return None
