@@ -14,7 +14,16 @@ from pathlib import Path
 import numba
 import numpy as np
 import pytest
-from ball_reference import ACTIVATIONS, BITS, FORMULAS, assert_contains, outputs, probes, random_network
+from ball_reference import (
+    ACTIVATIONS,
+    BITS,
+    FORMULAS,
+    assert_contains,
+    exact,
+    outputs,
+    probes,
+    random_network,
+)
 from flint import arb, arb_series
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -30,9 +39,16 @@ from amite_core.arithmetic.threads import one_blas_thread
 from amite_core.bounding.difference import Difference
 from amite_core.bounding.models.basis import get_basis
 from amite_core.bounding.models.taylor_model import TaylorModel
-from amite_core.bounding.walks.compiled import cache, kernel, kinks, loading, switch, tanh
+from amite_core.bounding.walks.compiled import cache, kernel, kinks, loading, models, switch, tanh
 from amite_core.bounding.walks.compiled.fits import Argument
-from amite_core.bounding.walks.compiled.program import can_compile
+from amite_core.bounding.walks.compiled.program import (
+    CONSTANT,
+    LOWER,
+    REMAINDER,
+    UPPER,
+    Monomials,
+    can_compile,
+)
 from amite_core.bounding.walks.compiled.walk import CompiledWalk
 from amite_core.bounding.walks.forward import Forward, OutOfTime, Record
 from amite_core.expansions.activations import relu
@@ -59,11 +75,11 @@ def ready():
 @pytest.fixture
 def compiled_boxes(monkeypatch):
     """Lists the size of each batch that the compiled walk is given."""
-    sizes, models = [], CompiledWalk.models
+    sizes, walk = [], CompiledWalk.models
 
     def counted(self, inputs, *rest):
         sizes.append(len(inputs.remainder))
-        return models(self, inputs, *rest)
+        return walk(self, inputs, *rest)
 
     monkeypatch.setattr(CompiledWalk, "models", counted)
     return sizes
@@ -119,6 +135,21 @@ def test_changes_hold(name):
                     assert_fit_holds(fit, true, arb(v) - start[2], arb(gap) - move[2])
 
 
+@pytest.mark.parametrize("name", ["tanh", "sigmoid"])
+def test_a_change_allows_as_much_for_later_terms_as_for_linear_ones(name):
+    for start, move in itertools.product(RANGES, [(0.29, 0.31, 0.3), (-0.1, 0.1, 0.0)]):
+        linear = argument(*start), argument(*move)
+        later = (each._replace(linear=each.rest, rest=each.linear) for each in linear)
+        assert tanh.change(SHAPES[name], *later, False) == tanh.change(SHAPES[name], *linear, False)
+
+
+def test_the_slope_of_tanh_is_enclosed_where_its_digits_cancel():
+    with precision(200):
+        for v in np.linspace(10, 20, 50).tolist():
+            least, greatest = tanh._slopes(tanh._tanh(v), tanh._tanh(v))
+            assert least <= 1 - arb(v).tanh() ** 2 <= greatest
+
+
 def test_compiled_tanh_is_as_accurate_as_assumed():
     random = np.random.default_rng(0)
     with precision(200):
@@ -140,6 +171,35 @@ def test_the_bounds_on_derivatives_of_tanh():
             terms = ((2 * terms).exp() - 1) / ((2 * terms).exp() + 1)
             for order, bound in ((3, tanh._THIRD), (5, tanh._FIFTH), (6, tanh._SIXTH)):
                 assert abs(terms[order]) * arb.fac_ui(order) <= (bound + 1e-12) * terms[1]
+
+
+SQUARE = Monomials(1, np.zeros((1, 2), np.int64))
+
+
+def model_of(constant, linear, square):
+    """In one variable. The tests run the uncompiled source of its steps, which saves compiling each alone."""
+    x = np.zeros((CONSTANT + 3, 200))
+    x[LOWER], x[UPPER] = -np.inf, np.inf
+    x[CONSTANT:] = np.random.default_rng(0).normal(size=(3, 200)) * [[constant], [linear], [square]]
+    models.measure.py_func(x, SQUARE)
+    return x
+
+
+@pytest.mark.parametrize("linear", [1e-17, 1e-9, 1.0])
+def test_a_range_covers_its_rounding(linear):
+    x = model_of(1, linear, linear)
+    lower, upper, (a, b, c) = exact(x[LOWER]), exact(x[UPPER]), exact(x[CONSTANT:])
+    assert all(((lower <= value) & (value <= upper)).all() for value in (a, a - b + c, a + b + c))
+
+
+def test_multiples_and_products_cover_their_rounding():
+    x, factors = model_of(1, 1, 0), np.full(200, 1 / 3)
+    multiple, product, linear = np.zeros_like(x), np.zeros_like(x), exact(x[CONSTANT + 1])
+    models.add_multiple.py_func(multiple, factors, x)
+    models.add_product.py_func(product, factors, x, x, SQUARE)
+    for power, model in ((1, multiple), (2, product)):
+        error = exact(model[CONSTANT + power]) - exact(factors) * linear**power
+        assert (abs(error) <= exact(model[REMAINDER])).all()
 
 
 def walked(graph, lower, upper, order, record=None):
@@ -279,6 +339,13 @@ def test_errors_cancel_where_paths_meet():
     assert walked(graph, -np.ones((1, 1)), np.ones((1, 1)), 1)[1].slack < 1e-14
 
 
+def test_errors_add_up_where_a_map_takes_one_source_twice():
+    start, ones = Input(1), np.ones((1, 1))
+    bent = apply(relu, start)
+    graph = Graph(start, combination([(bent, ones), (bent, 2 * ones)]))
+    assert np.allclose(walked(graph, -ones, ones, 1)[1].slack, 0.75)
+
+
 @pytest.mark.parametrize(
     "errors", [{"weight_error": 0.1}, {"bias_error": 0.6}, {"doubts": ((0, np.array([0.2])),)}]
 )
@@ -300,8 +367,9 @@ def test_given_ranges_restrict_a_box_and_are_recorded():
 
 
 @pytest.mark.parametrize("name", ["relu", "tanh"])
-def test_overflow_leaves_only_that_box_unbounded(name):
-    net, upper = amite.Network([[[1e90], [-1e90]], [[1.0, 1.0]]], None, name), np.array([[1.0], [1e300]])
+@pytest.mark.parametrize("huge", [1e20, 1e300])
+def test_overflow_leaves_only_that_box_unbounded(name, huge):
+    net, upper = amite.Network([[[1e90], [-1e90]], [[1.0, 1.0]]], None, name), np.array([[1.0], [huge]])
     bounds = walked(net._graph, -upper, upper, 2)[1].bounds
     assert np.isfinite(bounds.upper[0, 0]) and (bounds.lower[1, 0], bounds.upper[1, 0]) == (-np.inf, np.inf)
 
