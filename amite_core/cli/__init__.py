@@ -1,6 +1,8 @@
 """The ``amite`` command. Each subcommand is a module with ``add_arguments`` and ``run``."""
 
 import argparse
+import atexit
+import gc
 import os
 import re
 import sys
@@ -60,6 +62,9 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if argv is None:  # Collecting garbage among the imports, and at exit, would be an eighth of a short command.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
