@@ -1,6 +1,7 @@
 """Where arrays live. Kernels use only the array API standard, so one code serves NumPy and CuPy."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -11,6 +12,11 @@ from .. import checks
 from ..errors import UnsupportedError
 
 Array = Any
+
+
+def total(parts: Sequence[Array]) -> Array:
+    """Their sum, without a first addition to zero."""
+    return sum(parts[1:], parts[0])
 
 
 @dataclass(frozen=True)
@@ -38,7 +44,9 @@ class _NumPy:
     """NumPy, less the Python wrappers that cost as much as the arithmetic on a small layer."""
 
     reshape, take = staticmethod(np.ndarray.reshape), staticmethod(np.ndarray.take)
-    searchsorted = staticmethod(np.ndarray.searchsorted)
+    searchsorted, astype = staticmethod(np.ndarray.searchsorted), staticmethod(np.ndarray.astype)
+    # The same for two matrices, which is all that it is given.
+    matmul = staticmethod(np.ndarray.dot)
 
     def sum(self, values: Array, axis: int | None = None, **options: Any) -> Array:
         return np.add.reduce(values, axis, **options)
@@ -48,6 +56,9 @@ class _NumPy:
 
     def min(self, values: Array, axis: int | None = None, **options: Any) -> Array:
         return np.minimum.reduce(values, axis, **options)
+
+    def all(self, values: Array, axis: int | None = None, **options: Any) -> Array:
+        return np.logical_and.reduce(values, axis, **options)
 
     def stack(self, arrays: list[Array]) -> Array:
         return np.array(arrays)

@@ -84,7 +84,11 @@ class Interval:
 
     def cleaned(self) -> "Interval":
         """With each NaN end made infinite."""
-        return Interval(self.xp, *_narrower(self.xp, self.lower, self.upper, -np.inf, np.inf))
+        return self.within(-np.inf, np.inf)
+
+    def within(self, floor: float, ceiling: float) -> "Interval":
+        """Given that the values lie between these. A NaN end becomes one of them."""
+        return Interval(self.xp, *_narrower(self.xp, self.lower, self.upper, floor, ceiling))
 
     def intersect(self, other: "Interval") -> "Interval":
         """Of two enclosures of the same values. A NaN end of either is ignored."""

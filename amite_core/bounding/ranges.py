@@ -39,7 +39,7 @@ def prove_range(
     converged = bool(tightness.met(search.ceilings, peaks).all())
     times, counts, ceilings, reached = (np.array(column) for column in zip(*search.history, strict=True))
     names = ("lower", "upper", "attained_lower", "attained_upper")
-    argmin, argmax = np.split(search.witnesses.points, 2)
+    argmin, argmax = search.witnesses.points.reshape(2, network.outputs, -1)
     return RangeBound(
         *_ends(search.ceilings),
         *_ends(peaks),
@@ -88,5 +88,5 @@ def _ball(network: Network, point: Floats, side: int) -> arb:
 
 
 def _ends(sides: Floats) -> tuple[Floats, Floats]:
-    negated_lower, upper = np.split(sides, 2, axis=-1)
-    return 0.0 - negated_lower, upper
+    outputs = sides.shape[-1] // 2
+    return 0.0 - sides[..., :outputs], sides[..., outputs:]

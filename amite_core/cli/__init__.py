@@ -62,7 +62,9 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    if argv is None:  # Collecting garbage among the imports, and at exit, would be an eighth of a short command.
+    if (
+        argv is None
+    ):  # Collecting garbage among the imports, and at exit, would be an eighth of a short command.
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
     try:

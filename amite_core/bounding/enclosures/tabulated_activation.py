@@ -48,12 +48,10 @@ class TabulatedActivation(Tabulated):
         xp, shape = values.xp, self.activation.shape
         if shape.increasing:
             ends, error = self.evaluate(xp.stack([values.lower, values.upper]))
-            error = inflate(error + gamma(2) * abs(ends))
-            lower, upper = ends[0, ...] - error[0, ...], ends[1, ...] + error[1, ...]
             floor, ceiling = shape.values
-            return Interval(
-                xp, xp.where(lower > floor, lower, floor), xp.where(upper < ceiling, upper, ceiling)
-            )
+            largest = max(-floor, ceiling)
+            error = inflate(error + gamma(2) * (abs(ends) if largest == np.inf else largest + error))
+            return Interval(xp, (ends - error)[0, ...], (ends + error)[1, ...]).within(floor, ceiling)
         return self._asymptotes.image(values) + self._excess.hull(self.grid.runs(values))
 
     def rough_fits(self, values: Interval, radius: Array) -> Iterator[LocalFit]:

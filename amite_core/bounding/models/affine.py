@@ -1,13 +1,11 @@
 """An affine node on a device, applied to arrays whose last axis is its inputs."""
 
-import functools
-import operator
 from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
-from ...arithmetic.backend import CPU, Array, Backend
+from ...arithmetic.backend import CPU, Array, Backend, total
 from ...arithmetic.intervals import Interval, gamma, inflate
 from ...networks import matrices
 from ...networks.graph import Affine
@@ -40,11 +38,15 @@ class Linear:
     def __call__(self, values: Array) -> Array:
         if self.diagonal:
             return values * self.rows
-        if values.ndim == 2 and not self.sparse:
-            return values @ self.rows
         xp = self.backend.xp
+        if values.ndim == 2 and not self.sparse:
+            return xp.matmul(values, self.rows)
         flat = xp.reshape(values, (-1, values.shape[-1]))
-        image = np.ascontiguousarray(matrices.times(self.matrix, flat)) if self.sparse else flat @ self.rows
+        image = (
+            np.ascontiguousarray(matrices.times(self.matrix, flat))
+            if self.sparse
+            else xp.matmul(flat, self.rows)
+        )
         return xp.reshape(image, (*values.shape[:-1], self.outputs))
 
     @cached_property
@@ -72,7 +74,7 @@ class AffineMap:
         self.coarse = node.weight_error > 1e-12 or bool(node.doubts)
 
     def linear(self, values: Sequence[Array]) -> Array:
-        return _total([term(each) for term, each in zip(self.terms, values, strict=True)])
+        return total([term(each) for term, each in zip(self.terms, values, strict=True)])
 
     def spread(self, radii: Sequence[Array], sizes: Sequence[Array], magnitudes: Sequence[Array]) -> Array:
         """How far the true outputs are from those computed, for inputs that are off by ``radii``.
@@ -83,7 +85,7 @@ class AffineMap:
         for term, radius, size, magnitude in zip(self.terms, radii, sizes, magnitudes, strict=True):
             off = radius + self.rounding * size
             parts.append(term.absolute(off + error * magnitude if error else off))
-        return _total(parts + [doubt(magnitudes[index]) for index, doubt in self.doubts])
+        return total(parts + [doubt(magnitudes[index]) for index, doubt in self.doubts])
 
     def interval(self, values: Sequence[Interval], signed: bool = False) -> Interval:
         """``signed`` keeps a sum of non-negative terms from being rounded below zero, out of a root's domain."""
@@ -94,7 +96,7 @@ class AffineMap:
         )
         if signed:
             negatives = [xp.where(each.lower >= 0, xp.zeros_like(each.lower), 1.0) for each in values]
-            reached = _total([term.absolute(each) for term, each in zip(self.terms, negatives, strict=True)])
+            reached = total([term.absolute(each) for term, each in zip(self.terms, negatives, strict=True)])
             floor = xp.where(self._keeps_sign & (reached == 0), self.bias - self.bias_error, -xp.inf)
             found = found.intersect(Interval(xp, floor, found.upper))
         return found
@@ -107,7 +109,3 @@ class AffineMap:
             negative = weight < 0
             keeps &= ~negative if matrices.is_diagonal(weight) else negative.sum(axis=1) == 0
         return self._backend.array(keeps)
-
-
-def _total(parts: Sequence[Array]) -> Array:
-    return functools.reduce(operator.add, parts)

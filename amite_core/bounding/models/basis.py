@@ -19,7 +19,9 @@ _MOST_COLLECTED_VARIABLES = 8
 def combine_rows(backend: Backend, matrix: Array, rows: Array) -> Array:
     """matrix · rows along the first axis, as one matrix product."""
     xp = backend.xp
-    return xp.reshape(matrix @ xp.reshape(rows, (rows.shape[0], -1)), (matrix.shape[0], *rows.shape[1:]))
+    return xp.reshape(
+        xp.matmul(matrix, xp.reshape(rows, (rows.shape[0], -1))), (matrix.shape[0], *rows.shape[1:])
+    )
 
 
 class Basis:

@@ -2,12 +2,13 @@
 
 import itertools
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from ...arithmetic.backend import Array
 
 
-@dataclass(slots=True)
+@dataclass
 class LocalFit:
     """On each neuron's range, φ(v) = Σ coefficients[k]·((v − center)/scale)ᵏ ± error."""
 
@@ -36,7 +37,18 @@ class LocalFit:
 
     def growth(self, reach: Array) -> Array:
         """Σ |coefficients[k]|·reachᵏ, without the constant."""
-        total = abs(self.coefficients[-1])
-        for coefficient in self.coefficients[-2:0:-1]:
-            total = total * reach + abs(coefficient)
-        return total * reach
+        return self._sizes_from(1, reach) * reach
+
+    def bending(self, reach: Array) -> Array:
+        """The same, without the linear term either."""
+        return self._sizes_from(2, reach) * (reach * reach)
+
+    def _sizes_from(self, lowest: int, reach: Array) -> Array:
+        total = self.sizes[-1]
+        for size in self.sizes[-2 : lowest - 1 : -1]:
+            total = total * reach + size
+        return total
+
+    @cached_property
+    def sizes(self) -> list[Array]:
+        return [abs(each) for each in self.coefficients]

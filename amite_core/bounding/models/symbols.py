@@ -41,7 +41,7 @@ class Symbols:
         return Symbols(self.backend, self.labels, linear(self.coefficients))
 
     def __mul__(self, factor: Array | float) -> "Symbols":
-        return Symbols(self.backend, self.labels, self.coefficients * factor)
+        return Symbols(self.backend, self.labels, self.coefficients * factor) if len(self) else self
 
     def __add__(self, other: "Symbols") -> "Symbols":
         """Rounds each coefficient at most once."""

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arithmetic.backend import Array
+from ...arithmetic.backend import Array, total
 from ...arithmetic.intervals import Interval, gamma, inflate, round_down, round_up
 from .affine import AffineMap, Linear
 from .basis import Basis
@@ -79,9 +79,9 @@ class TaylorModel:
 
     @cached_property
     def term_by_term(self) -> tuple[Array, Array]:
-        """A middle and a radius of the values, with each term at its own extreme."""
+        """A middle and a radius of the values, with each term at its own extreme. Their sum may be rounded."""
         _, middle, radius = self._measures
-        return middle, inflate(radius + self.slack + gamma(self.basis.size) * self.size)
+        return middle, inflate(radius + self.slack + gamma(self.basis.size + 2) * self.size)
 
     @cached_property
     def bounds(self) -> Interval:
@@ -94,7 +94,8 @@ class TaylorModel:
         return self._bounds(self.remainder.shape[1])
 
     def _bounds(self, width: int) -> Interval:
-        bounds = self.known.intersect(Interval.around(self.xp, *self.term_by_term))
+        middle, radius = self.term_by_term
+        bounds = self.known.intersect(Interval(self.xp, middle - radius, middle + radius))
         if self.basis.bernstein_pays(width):
             return bounds.intersect(self.basis.bernstein_range(self.polynomial, self.slack))
         return bounds
@@ -165,7 +166,7 @@ class TaylorModel:
     def truncation(self, fit: LocalFit) -> Array:
         """An estimate of what composing with this fit adds to its error, for choosing between fits."""
         whole, linear = self.variation / fit.scale, self._measures[0][1, ...] / fit.scale
-        return sum(abs(a) * (whole**k - linear**k) for k, a in enumerate(fit.coefficients) if k > 1)
+        return fit.bending(whole) - fit.bending(linear)
 
     def compose(self, fit: LocalFit, image: Interval) -> "TaylorModel":
         """φ of this model, given a fit of φ that holds on ``bounds`` and an enclosure of φ's values.
@@ -184,25 +185,25 @@ class TaylorModel:
         # Every number computed above is a sum of products whose sizes add up to no more than size + constant.
         reach = abs(offset) + variation + 2.0**-400
         size = fit.growth(reach)
-        constant = abs(fit.coefficients[0])
+        constant = fit.sizes[0]
         operations = 4 * degree * (self.basis.size + 8) if degree > 1 else 8
         rounding = gamma(operations) * size + gamma(2 * degree) * constant
         remainder = inflate(fit.error + carried + truncated + rounding)
-        total = inflate(size + constant + remainder)
-        return TaylorModel(self.basis, polynomial, self.symbols * slope, remainder, image, total)
+        whole = inflate(size + constant + remainder)
+        return TaylorModel(self.basis, polynomial, self.symbols * slope, remainder, image, whole)
 
     def _add_powers(self, polynomial: Array, factors: list[Array], scale: Array, variation: Array) -> Array:
         """Add factors[k]·((self − its constant)/scale)ᵏ for k ≥ 2, within the order. Returns a bound on the rest."""
         scaled, norms = self.polynomial / scale, self._measures[0] / scale
         kept_norms = _kept_norms([norms[d, ...] for d in range(norms.shape[0])], len(factors) - 1)
-        power, whole, truncated = scaled, variation, 0.0
+        power, whole, truncated = scaled, variation, []
         for k, kept in enumerate(kept_norms, start=2):
             if k <= self.basis.order:
                 power = self.basis.multiply(power, scaled, lowest=k - 1)
                 polynomial += power * factors[k]
             whole = whole * variation
-            truncated = truncated + abs(factors[k]) * (whole - kept)
-        return truncated
+            truncated.append(abs(factors[k]) * (whole - kept))
+        return total(truncated)
 
     def where(self, mine: Array, other: "TaylorModel") -> "TaylorModel":
         """Of two models of the same values, this one for some neurons and the other for the rest."""
@@ -263,6 +264,6 @@ def _kept_norms(norms: list[Array], degree: int) -> list[Array]:
     order = len(norms) - 1
     power, kept = {d: norms[d] for d in range(1, order + 1)}, []
     for k in range(2, degree + 1):
-        power = {d: sum(power[i] * norms[d - i] for i in range(k - 1, d)) for d in range(k, order + 1)}
-        kept.append(sum(power.values()))
+        power = {d: total([power[i] * norms[d - i] for i in range(k - 1, d)]) for d in range(k, order + 1)}
+        kept.append(total(list(power.values())) if power else 0.0)
     return kept
