@@ -29,7 +29,13 @@ class CrownBounder:
         # CROWN holds a neurons × neurons matrix for each box.
         self.batch = int(np.clip(2**22 // net.widest**2, 1, 1024))
         self.undefined: list[str] = []
-        self.neurons, self.many_inputs, self.cost = 0, False, 10.0
+        self.neurons, self.many_inputs, self.cost, self.compiled = 0, False, 10.0, False
+
+    def gains_from_threads(self, boxes: int) -> bool:
+        return False
+
+    def prepare(self, *_: object) -> None:
+        pass
 
     @torch.no_grad()
     def intervals(self, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

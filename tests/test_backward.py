@@ -142,8 +142,8 @@ def test_planes_cover_a_node_s_own_errors():
 
 
 def test_split_neurons_tighten_the_planes_and_hold_where_they_have_their_signs():
-    net, upper = random_network([10, 12, 1], "relu", seed=1), np.ones(10)
-    points = np.sign(np.random.default_rng(0).normal(size=(400, 10)))
+    net, upper = random_network([13, 12, 1], "relu", seed=1), np.ones(13)
+    points = np.sign(np.random.default_rng(0).normal(size=(400, 13)))
     arguments, signs = net.layers[0].affine(points), np.zeros(12)
     signs[:3] = 1, -1, 1
     inside = points[(arguments * signs >= 0).all(axis=1)]
@@ -200,7 +200,7 @@ def test_a_box_that_is_cut_off_from_both_ends_keeps_a_ceiling():
 
 @pytest.mark.parametrize("seed", range(16, 20))
 def test_what_is_cut_off_stays_in_the_bound(seed):
-    net, upper = random_network([9, 4, 1], "relu", seed=seed), np.ones(9)
+    net, upper = random_network([13, 4, 1], "relu", seed=seed), np.ones(13)
     bound = amite.bound_range(net, -upper, upper, rtol=0.1, timeout=None)
     assert_contains(bound, [*bound.argmin, *bound.argmax], net)
 
@@ -214,7 +214,7 @@ def test_an_output_that_always_overflows_is_unbounded_beside_one_that_is_shrunk(
 
 
 @pytest.mark.parametrize(
-    ("sizes", "name"), [([12, 10, 1], "relu"), ([10, 6, 6, 2], "abs"), ([10, 8, 8, 1], "tanh")]
+    ("sizes", "name"), [([14, 10, 1], "relu"), ([13, 6, 6, 2], "abs"), ([10, 8, 8, 1], "tanh")]
 )
 def test_many_inputs_converge_and_contain_every_corner(sizes, name):
     net, upper = random_network(sizes, name, seed=2), np.full(sizes[0], 0.5)

@@ -79,7 +79,7 @@ def test_the_gpu_s_functions_are_as_accurate_as_assumed(name):
     "net",
     [
         *map(random_graph, range(4)),
-        random_network([12, 6, 6, 1], "relu"),
+        random_network([13, 6, 6, 1], "relu"),
         random_network([10, 6, 6, 1], "silu"),
     ],
     ids=str,

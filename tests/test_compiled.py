@@ -8,7 +8,6 @@ import os
 import shutil
 import sys
 import threading
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numba
@@ -35,7 +34,7 @@ import amite_core as amite
 from amite_core.arithmetic.backend import CPU
 from amite_core.arithmetic.formulas import precision
 from amite_core.arithmetic.intervals import LIBRARY_ERROR, Interval
-from amite_core.arithmetic.threads import one_blas_thread
+from amite_core.arithmetic.threads import in_threads, one_blas_thread
 from amite_core.bounding.difference import Difference
 from amite_core.bounding.models.basis import get_basis
 from amite_core.bounding.models.taylor_model import TaylorModel
@@ -50,7 +49,7 @@ from amite_core.bounding.walks.compiled.program import (
     can_compile,
 )
 from amite_core.bounding.walks.compiled.walk import CompiledWalk
-from amite_core.bounding.walks.forward import Forward, OutOfTime, Record
+from amite_core.bounding.walks.forward import Forward, Record
 from amite_core.expansions.activations import relu
 from amite_core.expansions.activations import tanh as tanh_activation
 from amite_core.networks.graph import Affine, Change, Graph, Input, affine, apply, combination
@@ -207,7 +206,7 @@ def walked(graph, lower, upper, order, record=None):
     basis, record = get_basis(lower.shape[1], order, CPU), record or Record()
     inputs = TaylorModel.of_boxes(basis, Interval(CPU.xp, lower, upper), np.eye(lower.shape[1]))
     assert can_compile(graph, basis)
-    return inputs, CompiledWalk(kernel.walk, graph, basis, 4, True).models(inputs, lambda: False, record)
+    return inputs, CompiledWalk(kernel.walk, graph, basis, True).models(inputs, lambda: False, record)
 
 
 def assert_model_holds(graph, function, lower, upper, order):
@@ -321,7 +320,7 @@ def test_models_of_tangled_graphs_hold(scales):
 def test_an_input_that_is_no_variable_is_still_covered():
     net, basis, ones = random_network([2, 1], [None]), get_basis(1, 1, CPU), np.ones((1, 2))
     inputs = TaylorModel.of_boxes(basis, Interval(np, -ones, ones), np.array([[1.0, 0.0]]))
-    model = CompiledWalk(kernel.walk, net._graph, basis, 4, False).models(inputs, lambda: False, Record())
+    model = CompiledWalk(kernel.walk, net._graph, basis, False).models(inputs, lambda: False, Record())
     assert np.allclose(model.slack, abs(net.layers[0].matrix[0, 1]))
 
 
@@ -393,7 +392,7 @@ def test_searches_are_sound(problem, name, noise):
     assert_contains(bound, probes(bound, lower, upper), net, other)
 
 
-@pytest.mark.parametrize("inputs", [4, 10])
+@pytest.mark.parametrize("inputs", [4, 13])
 def test_a_long_search_is_handed_over_and_repeats_on_any_number_of_threads(
     inputs, monkeypatch, compiled_boxes
 ):
@@ -426,23 +425,36 @@ def test_a_search_stays_with_arrays_where_they_are_tighter(monkeypatch, compiled
     assert bound.converged and 0 < sum(compiled_boxes) < bound.boxes / 2
 
 
-def test_the_clock_is_read_within_a_batch():
-    net, ones = random_network([1, 2, 1], "tanh"), np.ones((9, 1))
-    inputs = walked(net._graph, -ones, ones, 1)[0]
-    with threadpool_limits(1), pytest.raises(OutOfTime):
-        CompiledWalk(kernel.walk, net._graph, inputs.basis, 4, False).models(
-            inputs, iter([False, True]).__next__, Record()
-        )
+def test_the_kernel_is_not_loaded_when_time_is_short_but_is_used_if_it_is_there(monkeypatch, compiled_boxes):
+    monkeypatch.setattr(switch, "WORTH_LOADING", 0)
+    monkeypatch.setattr(switch, "_LONGEST_LOADING", 100)
+    monkeypatch.setattr(loading, "_LOADERS", {})
+    used = []
+    for timeout in (99, 200, 99):
+        compiled_boxes.clear()
+        amite.bound_range(random_network([4, 6, 1], "relu"), -1, 1, timeout=timeout)
+        used.append(bool(compiled_boxes))
+    assert used == [False, True, True]
 
 
-def test_every_box_is_walked_where_no_thread_can_start(monkeypatch):
-    def refuse(*_):
-        raise RuntimeError("cannot schedule new futures after interpreter shutdown")
-
-    net, ones = random_network([1, 2, 1], "tanh"), np.ones((9, 1))
-    monkeypatch.setattr(ThreadPoolExecutor, "submit", refuse)
+@pytest.mark.parametrize("calls", range(40, 200, 16))
+def test_a_search_that_is_stopped_among_its_threads_is_sound(calls, monkeypatch):
+    monkeypatch.setattr(switch, "WORTH_LOADING", 0)
+    net, ones = random_network([4, 24, 24, 1], "relu", gain=3.0), np.ones(4)
     with threadpool_limits(2):
-        assert np.isfinite(walked(net._graph, -ones, ones, 1)[1].slack).all()
+        bound = amite.bound_range(net, -ones, ones, rtol=0, atol=0, stop=after(calls // 4))
+    assert bound.status == "interrupted"
+    assert_contains(bound, probes(bound, -ones, ones), net)
+
+
+@pytest.mark.parametrize("exiting", [False, True])
+def test_work_is_done_in_order_even_while_python_exits(exiting, monkeypatch):
+    monkeypatch.setattr(threading.main_thread(), "is_alive", lambda: not exiting)
+    with threadpool_limits(2):
+        done = in_threads(
+            lambda item: (item, threading.current_thread() is threading.main_thread()), range(9)
+        )
+    assert done == [(item, exiting) for item in range(9)]
 
 
 def test_a_graph_whose_models_would_fill_the_memory_stays_with_arrays():

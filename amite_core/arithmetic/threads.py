@@ -1,4 +1,4 @@
-"""Holding BLAS to one thread.
+"""Using the cores: with threads of our own, while BLAS is held to one.
 
 Its threads gain nothing on small products, and wait for each other by spinning: when another program takes a core,
 a search becomes some five times slower.
@@ -6,12 +6,18 @@ a search becomes some five times slower.
 
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cache
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 from threadpoolctl import ThreadpoolController
+
+# Python's own share of a search leaves nothing to gain from more.
+_MOST_THREADS = 8
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
 class _Hold:
@@ -47,3 +53,31 @@ def _libraries(with_scipy: bool) -> Any:
 
 
 one_blas_thread = _Hold()
+
+
+def in_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """The results in order, from as many threads as BLAS was allowed."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    with one_blas_thread() as allowed:
+        pool, started = ThreadPoolExecutor(min(allowed, _MOST_THREADS)), []
+        try:
+            # No thread starts once Python is exiting. This one does whatever is left.
+            for item in items if allowed > 1 and threading.main_thread().is_alive() else ():
+                started.append(pool.submit(function, item))
+            return [each.result() for each in started] + [function(item) for item in items[len(started) :]]
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+class once(Generic[Result]):
+    """``functools.cached_property`` without the lock that, in Python 3.11, all instances and threads share."""
+
+    def __init__(self, method: Callable[[Any], Result]) -> None:
+        self._method, self.__doc__ = method, method.__doc__
+
+    def __get__(self, instance: Any, owner: object = None) -> Result:
+        if instance is None:
+            return self  # type: ignore[return-value]
+        value = instance.__dict__[self._method.__name__] = self._method(instance)
+        return value

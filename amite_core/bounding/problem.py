@@ -60,8 +60,14 @@ class Problem:
         box = checks.box(lower, upper, within_limits(network).inputs)
         return cls(network, *box, seconds_allowed(timeout), stop, progress)
 
+    def ended(self) -> str | None:
+        """Why work must stop, if it must."""
+        if self.stop and self.stop():
+            return "interrupted"
+        return "timeout" if time.perf_counter() > self.start + self.timeout else None
+
     def expired(self) -> bool:
-        return time.perf_counter() > self.start + self.timeout or bool(self.stop and self.stop())
+        return self.ended() is not None
 
     def bounder(self, forward: Forward, fine: bool = False) -> TaylorBounder:
         order = order_for(forward, self.lower, self.upper, fine, self.bisect)
@@ -89,9 +95,7 @@ class Problem:
                 )
 
         with one_blas_thread() if graph.weight_count < _WORTH_BLAS_THREADS else contextlib.nullcontext():
-            status = search.run(
-                self.start, self.start + self.timeout, self.bisect, self.stop or (lambda: False), report
-            )
+            status = search.run(self.start, self.timeout, self.ended, self.bisect, report)
         if self.network._audit is not None:
             shares = np.random.default_rng(0).random((_AUDITED_POINTS, len(self.lower)))
             inside = np.clip(self.lower * (1 - shares) + self.upper * shares, self.lower, self.upper)

@@ -2,10 +2,10 @@
 
 import itertools
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 from ...arithmetic.backend import Array
+from ...arithmetic.threads import once
 
 
 @dataclass
@@ -49,6 +49,6 @@ class LocalFit:
             total = total * reach + size
         return total
 
-    @cached_property
+    @once
     def sizes(self) -> list[Array]:
         return [abs(each) for each in self.coefficients]

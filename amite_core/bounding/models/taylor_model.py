@@ -10,13 +10,13 @@ The εₛ are earlier remainders. All neurons and paths share them, so they can 
 import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ...arithmetic.backend import Array, total
 from ...arithmetic.intervals import Interval, gamma, inflate, round_down, round_up
+from ...arithmetic.threads import once
 from .affine import AffineMap, Linear
 from .basis import Basis
 from .local_fit import LocalFit
@@ -54,21 +54,21 @@ class TaylorModel:
     def xp(self) -> Any:
         return self.basis.backend.xp
 
-    @cached_property
+    @once
     def slack(self) -> Array:
         """How far the value can be from the polynomial."""
         return inflate(self.symbols.radius() + self.remainder)
 
-    @cached_property
+    @once
     def _measures(self) -> tuple[Array, Array, Array]:
         return self.basis.measure(self.polynomial)
 
-    @cached_property
+    @once
     def variation(self) -> Array:
         """How far the value can be from the constant term."""
         return inflate(self.xp.sum(self._measures[0][1:, ...], axis=0) + self.slack)
 
-    @cached_property
+    @once
     def size(self) -> Array:
         """At or above the sum of all |coefficients| and the remainder."""
         return (
@@ -77,13 +77,13 @@ class TaylorModel:
             else self.size_bound
         )
 
-    @cached_property
+    @once
     def term_by_term(self) -> tuple[Array, Array]:
         """A middle and a radius of the values, with each term at its own extreme. Their sum may be rounded."""
         _, middle, radius = self._measures
         return middle, inflate(radius + self.slack + gamma(self.basis.size + 2) * self.size)
 
-    @cached_property
+    @once
     def bounds(self) -> Interval:
         """The range of each neuron on each box. Never NaN."""
         # A graph may have many narrow nodes, so they count as wider than they are.
@@ -159,7 +159,7 @@ class TaylorModel:
             self._named[most] = name_largest(self.basis.backend, self.remainder, self.size, most)
         return self._named[most]
 
-    @cached_property
+    @once
     def _named(self) -> dict[int, Names]:
         return {}
 

@@ -7,14 +7,15 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ...arithmetic.threads import in_threads
 from ...checks import Floats
 from ..walks.forward import OutOfTime
 from .boxes import Boxes
-from .examination import Bounder, Examination
+from .examination import Bounder, Examination, Findings
 from .goals import Limits, Tightness
 from .witnesses import Witnesses
 
-QUEUE_BYTES = 1 << 26
+QUEUE_BYTES = 1 << 28
 _FEWEST_PARENTS = 64
 # A call costs about the same for any number of boxes up to this.
 _WORTH_A_CALL = 16
@@ -55,13 +56,13 @@ class Search:
     def run(
         self,
         start: float,
-        deadline: float,
+        timeout: float,
+        ended: Callable[[], str | None],
         bisect: bool,
-        stop: Callable[[], bool],
         report: Callable[[], None],
     ) -> str:
-        """Returns why it ended."""
-        self._deadline, self._expired = deadline, lambda: stop() or time.perf_counter() > deadline
+        """Returns why it ended. ``ended`` gives a reason from outside, once there is one."""
+        self._deadline, self._expired = start + timeout, lambda: ended() is not None
         self.witnesses.explore()
         self._examine(self._queue)
         if self.boxes == 0:
@@ -77,10 +78,8 @@ class Search:
             self.history.append((now - start, self.boxes, self.ceilings, self.witnesses.peaks))
             if self.goal.reached(self.ceilings, self.witnesses):
                 return "done"
-            if stop():
-                return "interrupted"
-            if now > deadline:
-                return "timeout"
+            if reason := ended():
+                return reason
             if openings:
                 openings.pop(0)()
                 continue
@@ -90,17 +89,21 @@ class Search:
             parents = self._take_worst()
             if len(parents) == 0:
                 return "stalled"
-            many = self.bounder.many_inputs
-            self._thorough = many or self.boxes >= _PLAIN_BOXES
+            self._thorough = self.bounder.many_inputs or self.boxes >= _PLAIN_BOXES
             children = self._split(parents)
-            self._examine(children, _STEPS if many or self.boxes >= _FORWARD_BOXES else 0)
+            self._examine(children, _STEPS if self._walks_back() else 0)
             self._queue += children
             rounds += 1
             if self._thorough and self.boxes >= 1.5 * self._ascended_at:
                 self._ascend()
-            if rounds % 8 == 0 and time.perf_counter() < deadline:
+            if rounds % 8 == 0 and not self._expired():
                 self.witnesses.climb(self._open_sides()[:8], 2)
                 self._give_up_the_hopeless(parents)
+
+    def _walks_back(self) -> bool:
+        """With few inputs, halving may gain more in the same time: with two, and for a range once it is compiled."""
+        pays = self._queue.inputs > 2 and (self.goal.needs_every_box or not self.bounder.compiled)
+        return self.bounder.many_inputs or (pays and self.boxes >= _FORWARD_BOXES)
 
     def _open_sides(self) -> np.ndarray:
         return np.flatnonzero(self._excess(self.ceilings) > 0)
@@ -135,9 +138,7 @@ class Search:
             self._floors = np.maximum(self._floors, proved.max(axis=0))
         floors, peaks = np.minimum(self._floors, self.ceilings), self.witnesses.peaks
         hopeless = self.goal.out_of_reach(floors, self.witnesses) | np.isinf(self.ceilings)
-        # A range still gains from coming near its floor; limits that cannot be proved do not.
-        margin = 1.0 if isinstance(self.goal, Limits) else 0.02
-        enough = np.fmax(floors, floors + margin * (floors - peaks))
+        enough = np.fmax(floors, floors + self.goal.near_floor * (floors - peaks))
         if self.boxes >= 4 * self._checkpoint[0]:
             gaining = self.ceilings - peaks < 0.95 * (self._checkpoint[1] - peaks)
             enough, self._checkpoint = np.where(gaining, enough, np.inf), (self.boxes, self.ceilings)
@@ -165,8 +166,8 @@ class Search:
             min(self.bounder.batch, len(queue) // 2),
             len(queue) // 8,
         )
-        # Limits need every box settled. When room runs short, the nearly settled go first, which frees some.
-        draining = isinstance(self.goal, Limits) and len(chosen) > self._capacity // 2
+        # When room runs short, the nearly settled go first, which frees some.
+        draining = self.goal.needs_every_box and len(chosen) > self._capacity // 2
         if len(chosen) > most:
             chosen = chosen[np.argpartition(excess[chosen] * (1 if draining else -1), most)[:most]]
         leaving[chosen] = True
@@ -187,11 +188,24 @@ class Search:
         examination = Examination(
             self.bounder, self.witnesses.sides, enough, self._excess, self._thorough, steps, self._expired
         )
-        size = math.ceil(len(boxes) / math.ceil(len(boxes) / self.bounder.batch))
+
+        def examined(batch: Boxes) -> Findings | None:
+            with contextlib.suppress(OutOfTime):
+                return examination(batch)
+            return None
+
         with contextlib.suppress(OutOfTime):
-            for batch in (boxes[first : first + size] for first in range(0, len(boxes), size)):
-                found = examination(batch)
+            self.bounder.prepare(
+                boxes.lower, boxes.upper, self._expired, self._deadline - time.perf_counter()
+            )
+        # An examination must see the same peaks on any number of cores, so threads finish before any is offered.
+        threaded = self.bounder.gains_from_threads(len(boxes))
+        lanes = 2 if threaded else 1
+        size = math.ceil(len(boxes) / (lanes * math.ceil(len(boxes) / (lanes * self.bounder.batch))))
+        batches = [boxes[first : first + size] for first in range(0, len(boxes), size)]
+        for batch, found in zip(batches, (in_threads if threaded else map)(examined, batches), strict=True):
+            if found is not None:
                 self.boxes += len(batch)
                 self._settled = np.maximum(self._settled, found.cut_off)
-                if time.perf_counter() < self._deadline:
+                if not self._expired():
                     self.witnesses.offer(found.candidates)

@@ -16,6 +16,7 @@ from .sides import Sides
 
 # A neuron's slack counts this many times an input's share of it, which halving only reduces.
 _NEURONS_ADVANTAGE = 10
+_CLOSING_SHARE = 0.1
 
 
 class Bounder(Protocol):
@@ -30,6 +31,15 @@ class Bounder(Protocol):
     @property
     def cost(self) -> float:
         """Of a box, in gradients."""
+
+    @property
+    def compiled(self) -> bool: ...
+
+    def gains_from_threads(self, boxes: int) -> bool:
+        """If so, several threads may call it at once, on parts of that many boxes."""
+
+    def prepare(self, lower: Floats, upper: Floats, expired: Callable[[], bool], seconds_left: float) -> None:
+        """These boxes come next. It changes its ways only here and in ``study``."""
 
     def __call__(
         self, lower: Floats, upper: Floats, expired: Callable[[], bool], signs: Floats | None = None
@@ -74,7 +84,7 @@ class Examination:
         parts = Parts(boxes, self.enough)
         weights = self._narrow_by_forward_planes(boxes, found, parts)
         rows, tuned = parts.open(), None
-        if self.steps and found.backward is not None and len(rows):
+        if found.backward is not None and len(rows) and self._worth_tuning(boxes):
             owners = parts.owners[rows]
             tuned = found.backward().planes(
                 owners, weights[rows], self.steps, boxes.signs[owners], boxes.tuning[owners]
@@ -98,6 +108,11 @@ class Examination:
         return Findings(
             np.concatenate([tops[promising], bottoms[promising[:2]], middles[promising[:8]]]), cut_off
         )
+
+    def _worth_tuning(self, boxes: Boxes) -> bool:
+        """With few inputs, splitting is cheaper than a backward walk, until the boxes are small enough to close."""
+        closed = (boxes.ceilings <= self.enough).all(axis=1)
+        return self.steps > 0 and (self.bounder.many_inputs or closed.mean() >= _CLOSING_SHARE)
 
     def _narrow_by_forward_planes(self, boxes: Boxes, found: BoxBounds, parts: Parts) -> Floats:
         """Returns, for each part, the weights of a sum of outputs that is at or above its side."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 import numpy as np
 
@@ -16,6 +17,9 @@ class Tightness:
 
     rtol: float
     atol: float
+    # A range that is out of reach still gains from coming this near its floor, and from work on its worst boxes.
+    near_floor: ClassVar[float] = 0.02
+    needs_every_box: ClassVar[bool] = False
 
     def met(self, ceilings: Floats, peaks: Floats) -> np.ndarray:
         """For each side."""
@@ -54,6 +58,9 @@ class Limits:
     confirm: Callable[[Floats, int], Floats | None]
     counterexample: Floats | None = None
     _refuted: dict[int, float] = field(default_factory=dict)
+    # Limits that cannot be proved gain nothing from coming nearer.
+    near_floor: ClassVar[float] = 1.0
+    needs_every_box: ClassVar[bool] = True
 
     def holds(self, ceilings: Floats) -> bool:
         return bool((ceilings <= self.limits).all())

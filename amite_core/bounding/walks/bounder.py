@@ -26,12 +26,15 @@ _MOST_COEFFICIENTS = 1 << 22
 _MOST_MULTIPLICATIONS = 2_000_000_000
 # Symbols fill a sparse layer in, and a backward walk wins back most of what they would cancel.
 _MOST_SPARSE_SYMBOL_COEFFICIENTS = 1 << 16
-# Larger batches fall out of the cache, and smaller ones are mostly interpreter time.
+# Larger batches fall out of the cache, and smaller ones are mostly interpreter time, above all in sparse maps.
 _BATCH_COEFFICIENTS = 1 << 21
-_FEW_INPUTS = 8
+_FEW_INPUTS, _FEW_INPUTS_FOR_KINKS = 8, 12
 _MOST_SPLIT_NEURONS = 2048
 _MOST_STUDIED_MULTIPLICATIONS = 1_000_000_000
-_MOST_COMPILED_BOXES = 2048
+_LARGEST_BATCH = 1024
+# About how many times quicker the compiled walk is.
+_COMPILED_SPEED = 4
+_WORTH_COMPILED_THREADS = 32
 
 # Once glibc has freed a block this large it keeps smaller ones for reuse. Otherwise each batch's arrays go back
 # to the system and are faulted in again, which more than doubles the time. The block is never touched.
@@ -92,7 +95,7 @@ class TaylorBounder:
         self._is_variable = self.backend.array(
             (self.variables[:, None] == np.arange(len(lower))).astype(np.float64)
         )
-        self.many_inputs = len(free) > _FEW_INPUTS
+        self.many_inputs = len(free) > (_FEW_INPUTS if forward.is_curved else _FEW_INPUTS_FOR_KINKS)
         self._walks_back = applies_to(forward)
         self._sparse = self._walks_back and any(map(matrices.is_sparse, weights))
         self._use_order(order)
@@ -113,17 +116,34 @@ class TaylorBounder:
             self._most_symbols = min(self._most_symbols, 1 + _MOST_SPARSE_SYMBOL_COEFFICIENTS // graph.widest)
         symbols = min(self._most_symbols, self.forward.symbol_count)
         held = 16 if self.forward.folded else self.basis.size + 20 + symbols
-        self._array_batch = int(np.clip(_BATCH_COEFFICIENTS // (held * graph.widest), 1, 1024))
+        self._array_batch = max(1, _BATCH_COEFFICIENTS * (4 if self._sparse else 1) // (held * graph.widest))
         self._array_cost = 1.0 if self.forward.folded else held / 6
         self._switch = Switch(self._body, self.basis, self._array_batch, self._walks_back)
 
     @property
+    def compiled(self) -> bool:
+        return self._switch.walk is not None
+
+    @property
     def batch(self) -> int:
-        return min(16 * self._array_batch, _MOST_COMPILED_BOXES) if self._switch.walk else self._array_batch
+        return min(self._array_batch * (_COMPILED_SPEED if self.compiled else 1), _LARGEST_BATCH)
 
     @property
     def cost(self) -> float:
-        return self._array_cost / 4 if self._switch.walk else self._array_cost
+        return self._array_cost / (_COMPILED_SPEED if self.compiled else 1)
+
+    def gains_from_threads(self, boxes: int) -> bool:
+        """Small arrays would only pass Python's lock to and fro. Enclosures that were given may have a state."""
+        fewest = _WORTH_COMPILED_THREADS if self.compiled else 2 * self.batch
+        return boxes >= fewest and self.backend is CPU and not self.forward.given
+
+    @np.errstate(all="ignore")
+    def prepare(self, lower: Floats, upper: Floats, expired: Callable[[], bool], seconds_left: float) -> None:
+        self._switch.count(
+            len(lower),
+            seconds_left,
+            lambda some, walk: self._walk(lower[some], upper[some], expired, None, walk)[0],
+        )
 
     def intervals(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
         found = self._host(self.forward.intervals(self._device(lower, upper)).cleaned())
@@ -133,10 +153,6 @@ class TaylorBounder:
         self, lower: Floats, upper: Floats, expired: Callable[[], bool], signs: Floats | None = None
     ) -> BoxBounds:
         host = self.backend.host
-        if lower is not upper:  # Single points say nothing of how boxes fare.
-            self._switch.count(
-                len(lower), lambda some, walk: self._walk(lower[some], upper[some], expired, None, walk)[0]
-            )
         model, record = self._walk(lower, upper, expired, signs, self._switch.walk)
         bounds = model.final_bounds()
         if self._end is not None:
@@ -178,8 +194,8 @@ class TaylorBounder:
         found = BoxBounds(ends.lower, ends.upper, advise, planes=planes if self._end is None else None)
         if self._walks_back and (self.basis.order == 1 or self.many_inputs):
             found.backward = backward
-        for node in self._neurons:
-            ranges = self._host(record.ranges[node])
+        for each in record.ranges.values() if self._neurons else ():
+            ranges = self._host(each)
             found.empty = found.empty | (ranges.lower > ranges.upper).any(axis=1)
         return found
 

@@ -19,11 +19,11 @@ class Loader:
         self._builder: subprocess.Popen[bytes] | None = None
         self._given_up, self._lock = False, threading.Lock()
 
-    def __call__(self) -> Kernel | None:
+    def __call__(self, may_load: bool = True) -> Kernel | None:
         """None while it is being compiled, and for good if that fails."""
         with self._lock:
             building = self._builder is not None and self._builder.poll() is None
-            if not (self._kernel or self._given_up or building):
+            if may_load and not (self._kernel or self._given_up or building):
                 try:
                     self._load_or_build()
                 except Exception as error:  # Whatever is wrong with numba or its cache, arrays still work.
@@ -66,9 +66,9 @@ def _is_turned_off() -> bool:
 _LOADERS: dict[int, Loader] = {}
 
 
-def ready_kernel() -> Kernel | None:
+def ready_kernel(may_load: bool = True) -> Kernel | None:
     """A forked process has its own loader, as it cannot watch its parent's builder."""
-    return _LOADERS.setdefault(os.getpid(), Loader())()
+    return _LOADERS.setdefault(os.getpid(), Loader())(may_load)
 
 
 if __name__ == "__main__" and not _is_turned_off():

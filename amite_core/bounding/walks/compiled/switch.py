@@ -11,7 +11,9 @@ from .program import can_compile
 from .walk import CompiledWalk
 
 # Arrays do this much work in about the time that numba takes to load.
-WORTH_LOADING = 2.5e7
+WORTH_LOADING = 5e7
+# Loading cannot be interrupted, so it is not begun with fewer seconds left.
+_LONGEST_LOADING = 1.5
 _TRIED_BOXES = 16
 _MOST_LOOSENESS = 1.5
 
@@ -23,9 +25,15 @@ class Switch:
         self.walk: CompiledWalk | None = None
         self._forward, self._basis, self._batch, self._keeps_ranges = forward, basis, batch, keeps_ranges
         neurons = sum(node.size * (8 if isinstance(node, Change) else 1) for node in forward.graph.nodes)
-        self._each_box, self._work, self._next_trial = neurons * (basis.size + 10), 0, WORTH_LOADING
+        # In elementwise operations, beside which a matrix product's are very cheap.
+        self._each_box = (
+            neurons * (basis.size + 10) + forward.symbol_count * forward.graph.weight_count // 500
+        )
+        self._work, self._next_trial = 0, WORTH_LOADING
 
-    def count(self, boxes: int, model_of: Callable[[slice, CompiledWalk | None], TaylorModel]) -> None:
+    def count(
+        self, boxes: int, seconds_left: float, model_of: Callable[[slice, CompiledWalk | None], TaylorModel]
+    ) -> None:
         """``model_of`` walks some of these boxes, with a compiled walk or with arrays.
 
         The compiled walk has fewer ways to fit a function, so the two are compared now and then as the boxes shrink.
@@ -39,10 +47,10 @@ class Switch:
             return
         from .loading import ready_kernel  # Not at the top, so that the module can be run as a program.
 
-        if (kernel := ready_kernel()) is None:
+        if (kernel := ready_kernel(may_load=seconds_left > _LONGEST_LOADING)) is None:
             return
         self._next_trial = 3 * self._work
-        walk = CompiledWalk(kernel, forward.graph, self._basis, self._batch, self._keeps_ranges)
+        walk = CompiledWalk(kernel, forward.graph, self._basis, self._keeps_ranges)
         sample = slice(None, None, math.ceil(boxes / min(_TRIED_BOXES, self._batch)))
         compiled, reference = model_of(sample, walk), model_of(sample, None)
         allowed = _MOST_LOOSENESS * reference.slack + 1e-10 * reference.variation
