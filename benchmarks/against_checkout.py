@@ -1,8 +1,10 @@
-"""The time that this engine and another checkout's take to prove the same ranges to 1%, turn about.
+"""This engine and another checkout's, turn about: their time to prove ranges to 1%, and their pace on long searches.
 
     python -m benchmarks.against_checkout OTHER_CHECKOUT
 
 The networks are handed over as .npz weights, which every release reads. A time under a second is the best of five.
+A long search is on a box too large to finish, for 10 s; both run in processes that have answered before.
+``sooner`` is how many times sooner this engine reached the width that the other ended with.
 """
 
 import argparse
@@ -28,12 +30,18 @@ for line in sys.stdin:
     path, lower, upper = json.loads(line)
     net, runs = amite.load_network(path), []
     while len(runs) < 5 and sum(run.seconds for run in runs) < 1:
-        runs.append(amite.bound_range(net, lower, upper, timeout=30))
+        runs.append(amite.bound_range(net, lower, upper))
     best = min(runs, key=lambda run: run.seconds)
-    print(json.dumps([best.seconds, best.boxes, best.converged]), flush=True)
+    course = zip(best.history["seconds"].tolist(), (best.history["upper"] - best.history["lower"]).sum(axis=1).tolist())
+    print(json.dumps([best.seconds, best.boxes, best.converged, list(course)]), flush=True)
 """
+FIELDS = ("seconds", "boxes", "converged", "course")
 # The tanh policies of 64 × 64 neurons on which every release converges.
 TANH_POLICIES = ("godot_flyby", "godot_12")
+# A case's network, and the radius about zero of each box for a long search. ACAS Xu's inputs span about ±0.5.
+LONG = {"acasxu_1_1_relu_wide": (0.2, 0.5), "godot_flyby_0.3": (1.0, 2.0)}
+
+Problem = tuple[str, str, amite.Network, list[float], list[float]]
 
 
 def save(net: amite.Network, path: Path) -> None:
@@ -43,7 +51,7 @@ def save(net: amite.Network, path: Path) -> None:
     np.savez(path, activations=names, **arrays)
 
 
-def problems() -> list[tuple[str, str, amite.Network, list[float], list[float]]]:
+def problems() -> list[Problem]:
     found = [
         ("earlier", each.name, each.net, each.lower.tolist(), each.upper.tolist()) for each in load_cases()
     ]
@@ -51,7 +59,11 @@ def problems() -> list[tuple[str, str, amite.Network, list[float], list[float]]]
         if case["name"].startswith(TANH_POLICIES):
             net = amite.load_network(POLICIES / case["file"], outputs=case["output"])
             found.append(("policy", case["name"], net, case["lower"], case["upper"]))
-    return found
+    return found + [
+        ("long", f"{name.rpartition('_')[0]} ±{radius}", net, [-radius] * net.inputs, [radius] * net.inputs)
+        for _, name, net, *_ in found
+        for radius in LONG.get(name, ())
+    ]
 
 
 def start_worker(checkout: Path, scratch: str) -> subprocess.Popen:
@@ -75,9 +87,11 @@ def main() -> None:
             for prefix, worker in (("", ours), ("other_", theirs)):
                 print(json.dumps(["net.npz", lower, upper]), file=worker.stdin, flush=True)
                 answer = json.loads(worker.stdout.readline())
-                row |= dict(
-                    zip((prefix + each for each in ("seconds", "boxes", "converged")), answer, strict=True)
-                )
+                row |= {prefix + field: value for field, value in zip(FIELDS, answer, strict=True)}
+            course, width = row.pop("course"), row.pop("other_course")[-1][1]
+            if kind == "long":
+                as_tight = min((seconds for seconds, reached in course if reached <= width), default=np.inf)
+                row |= {"width_ratio": course[-1][1] / width, "sooner": row["other_seconds"] / as_tight}
             rows.append(row)
     table = (
         pd.DataFrame(rows)
@@ -85,14 +99,15 @@ def main() -> None:
         .eval("box_rate = speedup * boxes / other_boxes")
     )
     print(
-        table[(table.kind == "policy") | (table.other_seconds > 0.1)].to_string(
+        table[(table.kind != "earlier") | (table.other_seconds > 0.1)].to_string(
             index=False, float_format="%.3g"
         )
     )
     earlier = table[table.kind == "earlier"]
     print(
         f"\nThe {len(earlier)} earlier cases: {earlier.converged.sum()} converge, in {earlier.seconds.sum():.2f} s against "
-        f"{earlier.other_seconds.sum():.2f} s; geometric mean of the speed-ups {np.exp(np.log(earlier.speedup).mean()):.2f}"
+        f"{earlier.other_seconds.sum():.2f} s; geometric mean of the speed-ups {np.exp(np.log(earlier.speedup).mean()):.2f}; "
+        f"median of the time added {1000 * (earlier.seconds - earlier.other_seconds).median():.1f} ms"
     )
 
 
