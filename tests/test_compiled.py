@@ -411,6 +411,19 @@ def test_a_long_search_is_handed_over_and_repeats_on_any_number_of_threads(
     assert_contains(bounds[0], probes(bounds[0], -ones, ones), net)
 
 
+def test_only_requirements_gain_from_the_work_of_earlier_ones(monkeypatch, compiled_boxes):
+    monkeypatch.setattr(switch, "WORTH_LOADING", 5e5)
+    monkeypatch.setattr(switch, "_WORTH_A_TRIAL", 0)
+    monkeypatch.setattr(switch.Switch, "pooled_work", 0)
+    net = random_network([4, 12, 12, 1], "relu")
+    top = amite.bound_range(net, -0.3, 0.3).upper[0]
+    assert amite.verify(net, f"y0 <= {top + 0.01}", -0.3, 0.3).verdict == "holds" and compiled_boxes == []
+    assert 0 < switch.Switch.pooled_work < 5e5
+    switch.Switch.pooled_work = 5e5
+    assert amite.bound_range(net, -0.3, 0.3).upper[0] == top and compiled_boxes == []
+    assert amite.verify(net, f"y0 <= {top + 0.01}", -0.3, 0.3).verdict == "holds" and compiled_boxes
+
+
 def test_a_short_search_or_another_activation_stays_with_arrays(monkeypatch, compiled_boxes):
     assert amite.bound_range(random_network([4, 12, 12, 1], "tanh"), -1, 1).converged
     monkeypatch.setattr(switch, "WORTH_LOADING", 0)

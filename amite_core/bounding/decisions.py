@@ -40,7 +40,7 @@ def decide(
         closed=[outputs + row for row in range(outputs) if not strict[row]],
     )
     goal = Limits(np.zeros(len(sides)), confirm)
-    bounder = problem.bounder(Forward(problem.network._graph, backend, fold=True))
+    bounder = problem.bounder(Forward(problem.network._graph, backend, fold=True), pooled=True)
     search, status = problem.search(bounder, sides, goal)
     return Decision(
         goal.verdict(search.ceilings), goal.counterexample, status, search.boxes, problem.notes(search)

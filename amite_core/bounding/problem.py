@@ -69,9 +69,9 @@ class Problem:
     def expired(self) -> bool:
         return self.ended() is not None
 
-    def bounder(self, forward: Forward, fine: bool = False) -> TaylorBounder:
+    def bounder(self, forward: Forward, fine: bool = False, pooled: bool = False) -> TaylorBounder:
         order = order_for(forward, self.lower, self.upper, fine, self.bisect)
-        return TaylorBounder(forward, self.lower, self.upper, order)
+        return TaylorBounder(forward, self.lower, self.upper, order, pooled)
 
     @np.errstate(all="ignore")
     def search(self, bounder: Bounder, sides: Sides, goal: Tightness | Limits) -> tuple[Search, str]:

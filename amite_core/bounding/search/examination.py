@@ -16,7 +16,7 @@ from .sides import Sides
 
 # A neuron's slack counts this many times an input's share of it, which halving only reduces.
 _NEURONS_ADVANTAGE = 10
-_CLOSING_SHARE = 0.1
+_CLOSING_SHARE = 0.03
 
 
 class Bounder(Protocol):

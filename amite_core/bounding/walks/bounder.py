@@ -74,12 +74,14 @@ def order_for(forward: Forward, lower: Floats, upper: Floats, fine: bool, bisect
 
 
 class TaylorBounder:
-    """The box fixes which inputs are variables, and every later box must lie in it."""
+    """The box fixes which inputs are variables, and every later box must lie in it. For ``pooled`` see Switch."""
 
     @np.errstate(all="ignore")
-    def __init__(self, forward: Forward, lower: Floats, upper: Floats, order: int) -> None:
+    def __init__(
+        self, forward: Forward, lower: Floats, upper: Floats, order: int, pooled: bool = False
+    ) -> None:
         self.forward, self.backend, graph = forward, forward.backend, forward.graph
-        self._box = lower[None], upper[None]
+        self._box, self._pooled = (lower[None], upper[None]), pooled
         self._body, self._end, last = forward, None, graph.output
         # The range of a last, increasing function follows exactly from its input's.
         if isinstance(last, Apply) and last not in forward.given and last.activation.shape.increasing:
@@ -118,7 +120,7 @@ class TaylorBounder:
         held = 16 if self.forward.folded else self.basis.size + 20 + symbols
         self._array_batch = max(1, _BATCH_COEFFICIENTS * (4 if self._sparse else 1) // (held * graph.widest))
         self._array_cost = 1.0 if self.forward.folded else held / 6
-        self._switch = Switch(self._body, self.basis, self._array_batch, self._walks_back)
+        self._switch = Switch(self._body, self.basis, self._array_batch, self._walks_back, self._pooled)
 
     @property
     def compiled(self) -> bool:

@@ -30,7 +30,8 @@ def saturation_limits(graph: Graph) -> tuple[Floats, Floats]:
 def _rule(node: Node, *sources: Ends) -> Ends:
     if isinstance(node, Apply):
         shape = node.activation.shape
-        if shape.piecewise_linear and shape.slopes == (0, 1) and node.size <= _MOST_WEIGHTS:
+        is_relu = shape.piecewise_linear and shape.slopes == (0, 1)
+        if is_relu and node.size <= _MOST_WEIGHTS and sources[0].count(_UNLIMITED) < node.size:
             return [(max(low, Fraction(0)), max(high, Fraction(0))) for low, high in sources[0]]
         floor, ceiling = (Fraction(end) if math.isfinite(end) else end for end in shape.values)
         return [(floor, ceiling)] * node.size
