@@ -94,12 +94,16 @@ DEVIATIONS = {
     "bump": lambda x: np.exp(-2 * ((x - 0.4) ** 2).sum(axis=1)),
     "ripple": lambda x: np.sin(1e4 * x @ [1, 1.37]),
 }
+WAVES = {"sine": np.sin, "square": signal.square, "sawtooth": signal.sawtooth}
+
+
+def respond(x, noise, deviation, rms):
+    d = DEVIATIONS[deviation](x)
+    return x, DESIGN(x)[:, 0] + rms * d / np.sqrt(np.mean(d**2)) + NOISE * noise
 
 
 def measure(rng, stimuli, noise, deviation="offset", rms=0.0, rows=ROWS):
-    x = STIMULI[stimuli](rng, rows)
-    d = DEVIATIONS[deviation](x)
-    return x, DESIGN(x)[:, 0] + rms * d / np.sqrt(np.mean(d**2)) + NOISE * NOISES[noise](rng, rows)
+    return respond(STIMULI[stimuli](rng, rows), NOISES[noise](rng, rows), deviation, rms)
 
 
 def show(title, rows, *by):
@@ -186,12 +190,34 @@ def short(trials=30):
     show("Deviations found", rows, ("deviation", ["rows", "size"]))
 
 
+def passes_with_hum(rng, stimuli, wave, deviation="offset", rms=0.0):
+    """Ten passes, each of which takes one period of the hum."""
+    x = np.tile(uniform(rng, stimuli), (10, 1))
+    period = WAVES[wave](2 * np.pi * (np.arange(stimuli) / stimuli + rng.random()))
+    noise = over_white(lambda rng, rows: np.tile(period - period.mean(), 10))
+    return respond(x, noise(rng, len(x)), deviation, rms)
+
+
 def in_step(trials=20):
-    """Each pass takes a whole number of the hum's periods, so the hum is a function of the stimulus."""
-    rng = np.random.default_rng(SEED + 5)
-    case = (100, 200, 500), ["ten passes"], ["square wave of 10 rows"]
-    false_alarms(rng, itertools.product(*case, range(5 * trials)), ("noise", "rows"))
-    intervals(rng, itertools.product(*case, DEVIATIONS, range(trials)), ("noise", "rows"))
+    """The hum is then a function of the stimulus."""
+    rng, events = np.random.default_rng(SEED + 6), {}
+    for stimuli, wave, deviation, _ in itertools.product(
+        (2, 4, 10, 20, 50), WAVES, DEVIATIONS, range(trials)
+    ):
+        rms = NOISE * 10 ** rng.uniform(-0.5, 0.7)
+        correct, faulty, gross = (
+            amite.check_equivalence(DESIGN, *passes_with_hum(rng, stimuli, wave, deviation, size))
+            for size in (0.0, rms, 30 * NOISE)
+        )
+        for title, event in {
+            "False alarms at 0.01": correct.verdict == "different",
+            "Equivalent, just past the tolerance": faulty.rms_upper[0] < rms,
+            "Different, just within the tolerance": faulty.rms_lower[0] > rms,
+            "Deviations of 30 times the noise found": gross.verdict == "different",
+        }.items():
+            events.setdefault(title, []).append({"stimuli": stimuli, "wave": wave, "event": event})
+    for title, rows in events.items():
+        show(title, rows, ("wave", "stimuli"))
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from amite_core import check_equivalence
 from amite_core.equivalence.spectrum import cosines, fit_spectrum, independence
 from amite_core.expansions.activations import tanh
 from amite_core.networks import graph
-from benchmarks.equivalence_bench import DESIGN, NOISE, NOISES, STIMULI, coloured, measure
+from benchmarks.equivalence_bench import DESIGN, NOISE, NOISES, STIMULI, coloured, measure, passes_with_hum
 
 SHARED = Path(__file__).parents[2] / "shared" / "faults" / "bench"
 TIME = np.arange(500)
@@ -107,6 +107,26 @@ def test_a_square_wave_in_step_with_the_passes_is_not_added_to_a_deviation(rng, 
     logs = [measure(rng, "ten passes", "independent", "slope", 0.015, rows) for _ in range(20)]
     verdicts = [check_equivalence(DESIGN, x, y + square, tolerance=0.016).verdict for x, y in logs]
     assert verdicts.count("inconclusive") >= 19  # With few stimuli, an input may follow the hum by chance.
+
+
+@pytest.mark.parametrize("stimuli", [4, 10, 30])
+def test_a_wave_with_the_period_of_a_pass_raises_few_alarms(rng, stimuli):
+    logs = [passes_with_hum(rng, stimuli, wave) for wave in ("square", "sawtooth") * 20]
+    results = [check_equivalence(DESIGN, *log) for log in logs]
+    assert sum(result.verdict == "different" for result in results) <= 1
+    assert any("hum in step" in str(result) and "random order" in str(result) for result in results)
+
+
+def test_passes_over_few_stimuli_still_show_what_hum_would_not_cause(rng):
+    x = np.tile(rng.uniform(-1, 1, (16, 2)), (10, 1))
+    y, rough = DESIGN(x)[:, 0] + rng.normal(0, NOISE, 160), np.tile(rng.permutation([1, -1] * 8), 10)
+    for deviation in (0.02, 0.05 * DESIGN(x)[:, 0], 0.03 * x[:, 1], 0.5 * rough):
+        assert check_equivalence(DESIGN, x, y + deviation).verdict == "different"
+    y, shuffled = y + 0.03 * rough, rng.permutation(160)
+    assert check_equivalence(DESIGN, x, y).verdict == "inconclusive"
+    assert check_equivalence(DESIGN, np.delete(x, 90, axis=0), np.delete(y, 90)).verdict == "inconclusive"
+    assert check_equivalence(DESIGN, x, y, independent=True).verdict == "different"
+    assert check_equivalence(DESIGN, x[shuffled], y[shuffled]).verdict == "different"
 
 
 def test_limits_that_cross_give_no_verdict(rng):

@@ -12,6 +12,8 @@ from .stimuli import Indices, cell_means
 # Past this many rows, the smooth bases see the means of neighbouring rows, so their cost stops growing.
 _MAX_CELLS = 1 << 15
 _NEIGHBOUR_SHARE = 0.1
+# Of the false alarms. The tests in time leave much of the other shares unused.
+_SINGLE_SHARE = 0.2
 # Repeats are averaged as far as leaves about this many independent products to show their own spread.
 _PRODUCTS = 200
 
@@ -35,8 +37,21 @@ class Arrangement:
         self.shares /= self.shares.sum()
 
     @cached_property
-    def single_functions(self) -> Floats:
+    def _single_functions(self) -> Floats:
         return stimuli.single_functions(self._net, cell_means(self.x, self.coarse))
+
+    @cached_property
+    def stimulus(self) -> Indices:
+        """Each row's place in ``repeats``, in time order."""
+        return np.repeat(np.arange(len(self.repeats)), self.repeats)[np.argsort(self.order)]
+
+    def varying_bases(self, cells: Floats) -> list[tuple[float, Floats]]:
+        """Those that are more than the constant, and the single function nearest these sums, with their shares."""
+        bases = list(zip(self.shares[1:], self.bases[1:], strict=False))
+        if count := self._single_functions.shape[1]:
+            best = np.abs(cells @ self._single_functions).argmax()
+            bases.append((_SINGLE_SHARE / count, self._single_functions[:, [best]]))
+        return bases
 
     def in_time(self, basis: Floats) -> Floats:
         """A basis on the cells, as one on the rows in time order."""
@@ -71,8 +86,7 @@ class Arrangement:
         start, rows = (each[self._pieces[1] > 1] for each in self._pieces)
         half, times = rows // 2, self.times[self.order]
         weight = np.sum((times[start + half] - times[start + half - 1] == 1) * rows / half / (rows - half))
-        stimulus = np.repeat(np.arange(len(self.repeats)), self.repeats)[np.argsort(self.order)]
-        changes, centred = np.diff(stimulus) != 0, r - r.mean()
+        changes, centred = np.diff(self.stimulus) != 0, r - r.mean()
         covariance = (centred[1:] * centred[:-1]) @ changes / max(changes.sum(), 1)
         return float(weight * max(-covariance, 0.0))
 

@@ -18,8 +18,6 @@ from .stimuli import orthonormal
 _IMITATIONS = 32
 # A basis with more entries than this is left out of the tests in time, which need it row by row.
 _MAX_ENTRIES = 1 << 23
-# Of the false alarms. The tests in time leave much of the other shares unused.
-_SINGLE_SHARE = 0.2
 # So few seldom follow a hum by chance. The constant counts as one.
 _FEW_FUNCTIONS = 3
 
@@ -100,12 +98,8 @@ def _pairs(r: Floats, rows: Arrangement) -> list[Floats]:
 def _smooth_in_time(r: Floats, waves: Floats, rows: Arrangement, alpha: float) -> list[tuple[float, float]]:
     """For each basis, its p-value over its share, and a lower limit on Σd²."""
     series = drift_tests.Series(r, waves)
-    bases = list(zip(rows.shares[1:], rows.bases[1:], strict=False))
-    if count := rows.single_functions.shape[1]:
-        best = np.abs(rows.cell_sums(r[rows.order]) @ rows.single_functions).argmax()
-        bases.append((_SINGLE_SHARE / count, rows.single_functions[:, [best]]))
     tests = []
-    for share, basis in bases:
+    for share, basis in rows.varying_bases(rows.cell_sums(r[rows.order])):
         if len(r) * basis.shape[1] > _MAX_ENTRIES:
             continue
         if fit := series.fit(timed := _without_hum(rows.in_time(basis), waves)):

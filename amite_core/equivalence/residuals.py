@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import Floats
-from . import evidence
+from . import evidence, in_step
 from .arrangement import Arrangement
 from .drift_tests import possible_drift
 from .spectrum import independence
@@ -31,6 +31,8 @@ class Finding(NamedTuple):
     contradictory: bool = False
     # The mean stands out from the noise, but the log does not rule out a drift that would move it.
     doubtful_offset: bool = False
+    # Some of the evidence was set aside, as hum in step with the passes could give it.
+    doubtful_pattern: bool = False
 
 
 def examine(residuals: Floats, rows: Arrangement, alpha: float, independent: bool, seed: int) -> Finding:
@@ -44,9 +46,11 @@ def examine(residuals: Floats, rows: Arrangement, alpha: float, independent: boo
         steady = min(steady, independence(evidence.with_gaps(r, rows)))
     drift = 0.0 if independent else possible_drift(r)
     if steady > _SUSPECTED:
-        p_value, lower, upper = evidence.if_independent(r, rows, alpha, drift)
+        found = evidence.if_independent(r, rows, alpha, drift)
     else:
-        p_value, lower, upper = evidence.if_dependent(r, rows, alpha, np.random.default_rng(seed))
+        found = evidence.if_dependent(r, rows, alpha, np.random.default_rng(seed))
+    humming = not independent and in_step.may_hold_hum(r, rows)
+    p_value, lower, upper = in_step.despite_hum(found, r, rows, alpha) if humming else found
     if not independent:
         upper += _HOLDING_MARGIN * rows.hidden_by_holding(r)
     if crossed := bool(lower > upper):
@@ -54,7 +58,8 @@ def examine(residuals: Floats, rows: Arrangement, alpha: float, independent: boo
     row, largest = _largest(rows.x, r[rows.order], rows.levels)
     rms = (size * math.sqrt(total / len(r)) for total in (r @ r, lower, upper))
     doubtful = bool(drift > 0 and abs(r.mean()) > 3 * r.std() / math.sqrt(len(r)))
-    return Finding._make((p_value, *rms, row, size * largest, steady < _PLAIN, crossed, doubtful))
+    set_aside = found.p_value <= alpha and (p_value > alpha or lower < found.lower)
+    return Finding._make((p_value, *rms, row, size * largest, steady < _PLAIN, crossed, doubtful, set_aside))
 
 
 def _largest(x: Floats, r: Floats, levels: list[Indices]) -> tuple[int, float]:

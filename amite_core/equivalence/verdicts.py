@@ -11,6 +11,7 @@ from .residuals import Finding
 from .result import EquivalenceResult
 
 _PLAN = "each stimulus at least twice and in random order (amite stimuli writes such a plan)"
+_IF_INDEPENDENT = "If the noise is known to be independent, say so with independent=True (--independent)."
 
 
 def judge(
@@ -18,7 +19,7 @@ def judge(
 ) -> EquivalenceResult:
     """``allowance`` is the RMS error that the bench may add to each output, which widens its interval."""
     fields = map(np.array, zip(*findings, strict=True))
-    p_values, rms, low, high, places, largest, timed, crossed, doubtful = fields
+    p_values, rms, low, high, places, largest, timed, crossed, doubtful, in_step = fields
     p_value = min(1.0, len(findings) * float(p_values.min()))
     low, high = np.maximum(low - allowance, 0.0), high + allowance
     real = p_values * len(findings) <= alpha
@@ -27,7 +28,7 @@ def judge(
         notes = ["The deviation is more than noise explains."]
     elif (real & ~crossed).any():
         notes = ["The residuals have a pattern, but the stated input noise or converter step could cause it."]
-    elif real.any():
+    elif (real | in_step).any():
         notes = []
     elif doubtful.any():
         notes = [f"The residuals of output {np.argmax(doubtful)} have an offset, but drift could cause it."]
@@ -54,7 +55,7 @@ def judge(
             notes.append(
                 f"The stated bench errors alone may add {allowance[output]:.3g}; measure more finely."
             )
-        elif not (timed | doubtful)[output]:
+        elif not (timed | doubtful | in_step)[output]:
             notes.append(_remedy(noisy=rms[output] >= limit, repeated=rows.repeats.min() > 1))
     elif not crossed.any():
         verdict = "equivalent"
@@ -69,11 +70,15 @@ def judge(
         notes.append(
             f"The residuals of output {np.argmax(timed)} depend on time, and the test allowed for that."
         )
-    if (timed | doubtful).any() and verdict == "inconclusive":
+    if in_step.any() and verdict == "inconclusive":
+        notes.append(
+            f"The residuals of output {np.argmax(in_step)} repeat with the passes, but hum in step with them could "
+            f"cause that. Measure again, with {_PLAN}. {_IF_INDEPENDENT}"
+        )
+    elif (timed | doubtful).any() and verdict == "inconclusive":
         notes.append(
             "Drift cannot be told from an offset, nor from a deviation along slowly changing inputs. "
-            f"Let the bench settle, zero the sensor, and measure for longer, with {_PLAN}. "
-            "If the noise is known to be independent, say so with independent=True (--independent)."
+            f"Let the bench settle, zero the sensor, and measure for longer, with {_PLAN}. {_IF_INDEPENDENT}"
         )
     return EquivalenceResult(
         *(verdict, "residual", len(rows.x), tuple(notes), p_value, alpha, tolerance),
