@@ -17,9 +17,9 @@ from .witnesses import Witnesses
 
 QUEUE_BYTES = 1 << 28
 _FEWEST_PARENTS = 64
-# A call costs about the same for any number of boxes up to this.
-_WORTH_A_CALL = 16
-_MOST_HALVINGS = 4
+# A call costs about the same for this many boxes as for one, and twice as much for this share of a batch.
+_WORTH_A_CALL, _CHEAP_SHARE = 16, 1 / 8
+_BOXES_PER_EXCESS = 6
 _HISTORY_GROWTH = 1.1
 # Most questions end within this many boxes, before shrinking them and gradients would pay; and backward walks.
 _PLAIN_BOXES, _FORWARD_BOXES = 128, 768
@@ -175,11 +175,12 @@ class Search:
         return queue[chosen[np.argsort(-excess[chosen])]]
 
     def _split(self, boxes: Boxes) -> Boxes:
-        """Halve each box, and again while they are too few to be worth a call."""
-        for _ in range(_MOST_HALVINGS):
+        """Halve each box, and again while they are too few to be worth a call, or to reach the goal."""
+        batch, needed = self.bounder.batch, _BOXES_PER_EXCESS * self._excess(self.ceilings).max()
+        worth = max(min(_WORTH_A_CALL, batch), min(needed, _CHEAP_SHARE * batch))
+        boxes = boxes.halves()
+        while 2 * len(boxes) <= worth:
             boxes = boxes.halves()
-            if 2 * len(boxes) > min(_WORTH_A_CALL, self.bounder.batch):
-                break
         return boxes
 
     def _examine(self, boxes: Boxes, steps: int = 0) -> None:

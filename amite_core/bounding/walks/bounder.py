@@ -89,11 +89,10 @@ class TaylorBounder:
         weights = [weight for node in forward.maps for weight in node.weights]
         heaviest = max([1, *(weight.size for weight in weights)])
         self._rows = min(_MOST_COEFFICIENTS // graph.widest, _MOST_MULTIPLICATIONS // heaviest)
-        self._influence = influence(graph)
-        # If the inputs are too many, the least influential stay plain intervals.
-        free = free_inputs(lower, upper)
-        ranked = free[np.argsort(-(self._influence * (0.5 * upper - 0.5 * lower))[free], kind="stable")]
-        self.variables = np.sort(ranked[: max(1, self._rows // 2)]) if len(free) else np.zeros(1, dtype=int)
+        free, most = free_inputs(lower, upper), max(1, self._rows // 2)
+        self.variables = free if len(free) else np.zeros(1, dtype=int)
+        if len(free) > most:  # The least influential stay plain intervals.
+            self.variables = np.sort(free[np.argsort(-self._spread(lower, upper)[free], kind="stable")[:most]])
         self._is_variable = self.backend.array(
             (self.variables[:, None] == np.arange(len(lower))).astype(np.float64)
         )
@@ -165,8 +164,7 @@ class TaylorBounder:
             self.undefined = [_described(node) for node in record.undefined]
 
         def advise(weights: Floats, gaps: Floats) -> tuple[Floats, Floats]:
-            spread = self._influence * (0.5 * upper - 0.5 * lower)
-            return gains(self._body, model, record, self.variables, spread, weights, gaps)
+            return gains(self._body, model, record, self.variables, self._spread(lower, upper), weights, gaps)
 
         def planes(owners: np.ndarray, ends: np.ndarray) -> Planes:
             count = model.remainder.shape[1]
@@ -239,6 +237,13 @@ class TaylorBounder:
         if compiled is not None:
             return compiled.models(inputs, expired, record), record
         return self._body.models(inputs, self._most_symbols, expired, record), record
+
+    def _spread(self, lower: Floats, upper: Floats) -> Floats:
+        return self._influence * (0.5 * upper - 0.5 * lower)
+
+    @cached_property
+    def _influence(self) -> Floats:
+        return influence(self.forward.graph)
 
     @cached_property
     def _host_maps(self) -> dict[Affine, AffineMap]:
