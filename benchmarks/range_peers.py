@@ -14,6 +14,7 @@ import pandas as pd
 from tqdm.auto import tqdm
 
 import amite_core as amite
+from amite_core.bounding.clock import Clock
 from amite_core.bounding.problem import Problem
 from amite_core.bounding.ranges import prove_range
 from amite_core.files import write_text
@@ -39,7 +40,7 @@ def measure(case: Case, timeout: float) -> dict[str, object]:
         lambda limit: amite.bound_range(case.net, case.lower, case.upper, timeout=limit), timeout
     )
     peer = best_time(
-        lambda limit: prove_range(Problem(case.net, case.lower, case.upper, limit), crown),
+        lambda limit: prove_range(Problem(case.net, case.lower, case.upper, Clock(limit)), crown),
         timeout,
     )
     row: dict[str, object] = {"case": case.name, "kind": case.kind}

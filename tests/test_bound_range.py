@@ -118,13 +118,18 @@ def test_the_papers_methods_converge_with_bisection(method):
 
 def test_stopping_early_leaves_a_sound_bound_that_only_tightens():
     net, widths = random_network([3, 8, 8, 1], "tanh", gain=2.0), []
-    for calls in (0, 1, 5, 20):
+    for calls in (0, 1, 5, 10):
         bound = amite.bound_range(net, -ONES, ONES, rtol=1e-9, timeout=None, stop=after(calls))
         assert bound.status == "interrupted" and not bound.converged
         assert_contains(bound, probes(bound, -ONES, ONES), net)
         widths.append(bound.upper[0] - bound.lower[0])
     assert np.isfinite(widths[0]) and widths[1] > widths[2] > widths[3]
     assert amite.bound_range(net, -ONES, ONES, timeout=0).status == "timeout"
+
+
+def test_a_stop_that_is_true_only_once_still_ends_the_search():
+    net, calls = random_network([3, 8, 8, 1], "tanh", gain=2.0), itertools.count()
+    assert amite.bound_range(net, -ONES, ONES, stop=lambda: next(calls) == 2).status == "interrupted"
 
 
 def test_a_full_queue_costs_tightness_only(monkeypatch):

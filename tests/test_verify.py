@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import time
 from fractions import Fraction
 from pathlib import Path
 
@@ -181,14 +182,14 @@ def test_boxes_share_the_time(monkeypatch, timeout, needs, verdict):
 
     def decide(problem, *_):
         second = bool(problem.lower[0] > 0)
-        clock[0] += min(needs[second], problem.timeout)
-        if needs[second] > problem.timeout:
+        clock[0] += min(needs[second], problem.clock.seconds)
+        if needs[second] > problem.clock.seconds:
             return Decision("undecided", None, "timeout", 1, ())
         found = second and verdict == "violated"
         return Decision("violated" if found else "holds", problem.lower if found else None, "done", 1, ())
 
     monkeypatch.setattr(turns, "decide", decide)
-    monkeypatch.setattr(turns.time, "perf_counter", lambda: clock[0])
+    monkeypatch.setattr(time, "perf_counter", lambda: clock[0])
     assert verify(DIAMOND, "x0 < -0.5 or x0 > 0.5 implies y0 > 0", -1, 1, timeout=timeout).verdict == verdict
     assert clock[0] <= (timeout or math.inf)
 

@@ -1,6 +1,5 @@
 """The proved range of a network, or of the difference of two, over a box of inputs."""
 
-import time
 from collections.abc import Callable
 from typing import Any
 
@@ -12,6 +11,7 @@ from ..arithmetic.backend import get_backend
 from ..checks import Floats
 from ..errors import InputError
 from ..networks.loading import as_network
+from .clock import Clock
 from .difference import Difference
 from .problem import Problem, within_limits
 from .ranges import prove_range
@@ -86,9 +86,9 @@ def bound_difference(
     Given a ``tolerance``, the verdict says whether |net − other| ≤ tolerance on the whole box.
     """
     networks = [within_limits(as_network(each)) for each in (net, other)]
-    start, difference = time.perf_counter(), Difference(*networks)
-    problem = Problem.checked(difference, lower, upper, timeout, stop, progress)
-    problem.start, tightness, limits = start, _tightness(rtol, atol), None
+    clock, difference = Clock.checked(timeout, stop), Difference(*networks)
+    problem = Problem.checked(difference, lower, upper, progress=progress)
+    problem.clock, tightness, limits = clock, _tightness(rtol, atol), None
     if tolerance is not None:
         limit = checks.real_array("tolerance", tolerance)
         if (limit < 0).any():

@@ -1,8 +1,6 @@
 """What every question has: a network, a box, a clock, and the search that answers it."""
 
 import contextlib
-import math
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -15,6 +13,7 @@ from ..arithmetic.threads import one_blas_thread
 from ..checks import Floats
 from ..errors import TooLargeError
 from ..networks.network import Network
+from .clock import Clock
 from .search.bisection import Search
 from .search.enumeration import enumerated
 from .search.examination import Bounder
@@ -36,16 +35,12 @@ _WORTH_BLAS_THREADS = 1 << 18
 
 @dataclass
 class Problem:
-    """Its clock starts when it is made."""
-
     network: Network
     lower: Floats
     upper: Floats
-    timeout: float = math.inf
-    stop: Callable[[], bool] | None = None
+    clock: Clock = field(default_factory=Clock)
     progress: Callable[[str], None] | None = None
     bisect: bool = True
-    start: float = field(default_factory=time.perf_counter)
 
     @classmethod
     def checked(
@@ -58,16 +53,7 @@ class Problem:
         progress: Callable[[str], None] | None = None,
     ) -> "Problem":
         box = checks.box(lower, upper, within_limits(network).inputs)
-        return cls(network, *box, seconds_allowed(timeout), stop, progress)
-
-    def ended(self) -> str | None:
-        """Why work must stop, if it must."""
-        if self.stop and self.stop():
-            return "interrupted"
-        return "timeout" if time.perf_counter() > self.start + self.timeout else None
-
-    def expired(self) -> bool:
-        return self.ended() is not None
+        return cls(network, *box, Clock.checked(timeout, stop), progress)
 
     def bounder(self, forward: Forward, fine: bool = False, pooled: bool = False) -> TaylorBounder:
         order = order_for(forward, self.lower, self.upper, fine, self.bisect)
@@ -82,20 +68,18 @@ class Problem:
             ceilings = sides.ceilings(*(end[None] for end in saturation_limits(graph)))[0]
         witnesses = Witnesses(self.network, sides, self.lower, self.upper)
         ceilings = np.minimum(
-            ceilings, enumerated(self.network, self.lower, self.upper, witnesses, self.expired)
+            ceilings, enumerated(self.network, self.lower, self.upper, witnesses, self.clock.expired)
         )
-        search, reported = Search(bounder, witnesses, goal, self.lower, self.upper, ceilings), self.start
+        search, reported = Search(bounder, witnesses, goal, self.lower, self.upper, ceilings, self.clock), 0.0
 
         def report() -> None:
             nonlocal reported
-            if self.progress and (now := time.perf_counter()) > reported + _REPORT_EVERY:
+            if self.progress and (now := self.clock.elapsed) > reported + _REPORT_EVERY:
                 reported, gap = now, (search.ceilings - witnesses.peaks).max()
-                self.progress(
-                    f"{now - self.start:.0f} s, {search.boxes:,} boxes; proved and attained are {gap:.3g} apart"
-                )
+                self.progress(f"{now:.0f} s, {search.boxes:,} boxes; proved and attained are {gap:.3g} apart")
 
         with one_blas_thread() if graph.weight_count < _WORTH_BLAS_THREADS else contextlib.nullcontext():
-            status = search.run(self.start, self.timeout, self.ended, self.bisect, report)
+            status = search.run(self.bisect, report)
         if self.network._audit is not None:
             shares = np.random.default_rng(0).random((_AUDITED_POINTS, len(self.lower)))
             inside = np.clip(self.lower * (1 - shares) + self.upper * shares, self.lower, self.upper)
@@ -111,12 +95,6 @@ class Problem:
             *self.network._notes,
             f"The bound is infinite because the box may leave the domain of {places}.",
         )
-
-
-def seconds_allowed(timeout: float | None) -> float:
-    return (
-        math.inf if timeout in (None, math.inf) else checks.positive_number("timeout", timeout, or_zero=True)
-    )
 
 
 def within_limits(network: Network) -> Network:

@@ -1,7 +1,5 @@
 """From a search to a RangeBound, with its attained values checked against its proof."""
 
-import time
-
 import numpy as np
 from flint import arb
 
@@ -51,7 +49,7 @@ def prove_range(
         status="stalled" if status == "done" and not limits and not converged else status,
         method=method,
         boxes=search.boxes,
-        seconds=time.perf_counter() - problem.start,
+        seconds=problem.clock.elapsed,
         history={"seconds": times, "boxes": counts}
         | dict(zip(names, (*_ends(ceilings), *_ends(reached)), strict=True)),
         arithmetic=network.arithmetic,

@@ -1,14 +1,13 @@
 """Deciding a closed loop's requirements."""
 
 import os
-import time
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from ..arithmetic.intervals import require_gradual_underflow
-from ..bounding.problem import seconds_allowed
+from ..bounding.clock import Clock
 from .monitor import Failure
 from .result import Reachability
 from .search import Search
@@ -51,31 +50,20 @@ def reach(
     controller. At the timeout, or once ``stop()`` is true, the ranges so far are returned: they are proved too.
     ``progress`` is now and then given a line that says how far the search has come.
     """
-    allowed, system = seconds_allowed(timeout), read_system(problem, outputs, arithmetic)
-    start, ending = time.perf_counter(), ""
+    system = read_system(problem, outputs, arithmetic)
+    clock = Clock.checked(timeout, stop)
     require_gradual_underflow()
-
-    def expired() -> bool:
-        nonlocal ending
-        if not ending and stop and stop():
-            ending = "interrupted"
-        elif not ending and time.perf_counter() > start + allowed:
-            ending = "timeout"
-        return bool(ending)
 
     def report() -> None:
         if progress:
-            seconds = time.perf_counter() - start
             progress(
-                f"{seconds:.0f} s, {search.boxes:,} boxes; {_share(search)} of the initial box is proved"
+                f"{clock.elapsed:.0f} s, {search.boxes:,} boxes; {_share(search)} of the initial box is proved"
             )
 
     with np.errstate(all="ignore"):
-        search = Search(Loop(system, expired))
+        search = Search(Loop(system, clock.expired))
         search.run(report)
-    status = (
-        "done" if search.verdict != "undecided" else ending if ending and search.point is None else "stalled"
-    )
+    status = "done" if search.verdict != "undecided" else (search.point is None and clock.ending) or "stalled"
     simulations = [search.simulation]
     if search.point is not None:
         simulations.append(search.simulate(search.point[None]))
@@ -99,7 +87,7 @@ def reach(
         reason=_reason(system, search, status),
         status=status,
         boxes=search.boxes,
-        seconds=time.perf_counter() - start,
+        seconds=clock.elapsed,
         arithmetic=system.controller.arithmetic,
         notes=tuple(notes),
         _system=system,

@@ -1,6 +1,5 @@
 """Proving that a fixed-point device never overflows on a box, or finding the layer and an input where it does."""
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from typing import Any
@@ -72,7 +71,7 @@ def check_overflow(
         )
     problem = Problem.checked(net, lower, upper, timeout, stop, progress)
     verdict, place, point = _decided(problem, net._device)
-    seconds = time.perf_counter() - problem.start
+    seconds = problem.clock.elapsed
     if place is None:
         return OverflowResult(verdict, None, None, point, net.arithmetic, seconds)
     return OverflowResult(verdict, str(place), place.layer, point, net.arithmetic, seconds)

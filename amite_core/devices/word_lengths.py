@@ -4,7 +4,6 @@ The error that each rounding causes halves with every bit, so measuring each onc
 That guess is then mended by proofs: bits are added until one succeeds, and taken away while one still does.
 """
 
-import time
 from collections.abc import Callable
 from typing import Any
 
@@ -70,7 +69,7 @@ class _Search:
         self._samples = sample_points(*self._box, _SAMPLES)
         self._probes = _steepest(self._net, self._samples, tolerance)
         self._failures = 0
-        self._allowance = min(_SHARE_OF_TIME * problem.timeout, _LONGEST_PROOF)
+        self._allowance = min(_SHARE_OF_TIME * problem.clock.seconds, _LONGEST_PROOF)
         self._unit_errors: dict[Knob, float] = {}
 
     def run(self, rounding: str) -> WordLengths:
@@ -87,14 +86,14 @@ class _Search:
                 f"Even the widest words and tables leave {least:.3g} times the tolerance; raise it, or narrow the box."
             )
         for knob in roomy.knobs("fraction", "index"):
-            if self._problem.expired():
+            if self._problem.clock.expired():
                 break
             probed = roomy.with_bits({knob: _PROBED_BITS - min(roomy.bits[Knob("integer", knob.layer)], 0)})
             self._unit_errors[knob] = (
                 max(self._floor(self._device(probed)) - least, 0.0) * 2.0 ** probed.bits[knob]
             )
         words = self._lengthened(widest.with_bits(dict.fromkeys(self._unit_errors, 0)), 1 - least)
-        while not self._problem.expired():
+        while not self._problem.clock.expired():
             found = self._attempt(words)
             if isinstance(found, RangeBound):
                 return self._shortened(words, found)
@@ -126,14 +125,14 @@ class _Search:
 
     def _shortened(self, words: Words, proof: RangeBound) -> WordLengths:
         open_knobs = list(words.bits)
-        while open_knobs and not self._problem.expired():
+        while open_knobs and not self._problem.clock.expired():
             knob = min(open_knobs, key=lambda knob: self._share(words, knob))
             shorter = words.turned([knob], -1)
             if shorter != words and str(shorter) == str(words):
                 words = shorter
             elif shorter != words and isinstance(found := self._attempt(shorter), RangeBound):
                 words, proof = shorter, found
-            elif not self._problem.expired():
+            elif not self._problem.clock.expired():
                 open_knobs.remove(knob)
         return WordLengths.of(words, self._device(words), proof, not open_knobs, self._seconds())
 
@@ -143,7 +142,7 @@ class _Search:
         assert isinstance(device._device, FixedDevice)
         if self._problem.progress:
             self._problem.progress(f"{self._seconds():.0f} s; trying {words}")
-        limits: dict[str, Any] = {"timeout": self._allowance, "stop": self._problem.expired}
+        limits: dict[str, Any] = {"timeout": self._allowance, "stop": self._problem.clock.expired}
         if (seen := seen_overflow(device._device, self._samples[:_QUICK_SAMPLES])) is not None:
             return Knob("integer", seen[0].layer)
         # Running every input may beat any bound on rounding, but shows nothing about overflow.
@@ -178,7 +177,7 @@ class _Search:
         return self._net.with_arithmetic(str(words))
 
     def _seconds(self) -> float:
-        return time.perf_counter() - self._problem.start
+        return self._problem.clock.elapsed
 
     def _failure(self, reason: str) -> WordLengths:
         return WordLengths("undecided", self._seconds(), notes=(reason,))

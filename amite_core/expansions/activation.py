@@ -65,6 +65,8 @@ class Shape:
     taylor_radius: float | None = None
     # The array formula's error is at most (a + b·|v|) times that assumed of the library at 1 (see intervals.py).
     library_errors: tuple[float, float] | None = None
+    # The (s, c) for which it is s·tanh(s·v) + c.
+    as_tanh: tuple[float, float] | None = None
 
     # A name and a parameter p. Two activations of one name are within |p − p′|·|v| of each other.
     family: tuple[str, float] | None = None

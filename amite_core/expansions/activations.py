@@ -60,6 +60,7 @@ tanh = Activation(
         values=(-1.0, 1.0),
         taylor_radius=math.pi / 2,
         library_errors=(1.0, 0.0),
+        as_tanh=(1.0, 0.0),
     ),
 )
 sigmoid = Activation(
@@ -72,6 +73,7 @@ sigmoid = Activation(
         values=(0.0, 1.0),
         taylor_radius=math.pi,
         library_errors=(1.0, 0.0),
+        as_tanh=(0.5, 0.5),
     ),
 )
 softplus = Activation(

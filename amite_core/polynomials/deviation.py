@@ -1,12 +1,12 @@
 """The question that the search is asked: how far are the exported network's outputs from the original's?"""
 
-import time
 from dataclasses import dataclass
 
 import numpy as np
 from flint import arb
 
 from ..arithmetic.formulas import precision
+from ..bounding.clock import Clock
 from ..bounding.ranges import BALL_BITS
 from ..bounding.search.bisection import Search
 from ..bounding.search.goals import Tightness
@@ -70,13 +70,13 @@ class NearWhatIsSeen(Tightness):
     """Bring both sides of each output under its limit, and near the larger of the two that were seen."""
 
     limits: Floats
-    give_up_at: float
+    patience: Clock
 
     def met(self, ceilings: Floats, peaks: Floats) -> np.ndarray:
         return ceilings <= self._aims(peaks)
 
     def reached(self, ceilings: Floats, witnesses: Witnesses) -> bool:
-        late = time.perf_counter() > self.give_up_at and (ceilings > self.limits).any()
+        late = self.patience.expired() and (ceilings > self.limits).any()
         return bool(late or (witnesses.peaks > self.limits).any() or super().reached(ceilings, witnesses))
 
     def targets(self, ceilings: Floats, witnesses: Witnesses) -> tuple[Floats, Floats]:

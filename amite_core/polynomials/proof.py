@@ -4,7 +4,6 @@ A polynomial is its activation plus a small residual. So the new network is the 
 its gap from the old one is a graph too, in which every error is in proportion to the residuals.
 """
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -12,6 +11,7 @@ import numpy as np
 
 from ..arithmetic.backend import CPU
 from ..arithmetic.intervals import TINY, Interval, gamma, inflate
+from ..bounding.clock import Clock
 from ..bounding.difference import Gap, node_gap
 from ..bounding.enclosures.choice import Enclosure
 from ..bounding.enclosures.elementary import inside_domain
@@ -74,8 +74,8 @@ class Replacement:
             self._input, np.zeros((outputs, original.inputs))
         )
         difference = ExportedDifference(self.circuit, original, Graph(self._input, gap))
-        goal = NearWhatIsSeen(0.0, 1e-12, np.tile(limit, 2), time.perf_counter() + patience)
-        return difference.found_by(self._search(Problem(difference, *self._box, seconds), goal))
+        goal = NearWhatIsSeen(0.0, 1e-12, np.tile(limit, 2), Clock(patience))
+        return difference.found_by(self._search(Problem(difference, *self._box, Clock(seconds)), goal))
 
     def _copied(self, node: Node) -> _Twin:
         """With the weights as they are stored, where the original may have truer ones."""
@@ -132,11 +132,11 @@ class Replacement:
     def _range(self, argument: Node, function: Apply) -> Interval:
         """Time that one layer leaves goes to the later ones."""
         network = Network._from_graph(Graph(self._input, argument))
-        problem = Problem(network, *self._box, self._seconds / self._waiting)
+        problem = Problem(network, *self._box, Clock(self._seconds / self._waiting))
         problem.bisect = argument.size <= _MOST_SEARCHED_NEURONS
         rtol = _LIMITED_DOMAIN_RTOL if function.activation.shape.domain else _DOMAIN_RTOL
         depths, heights = np.split(self._search(problem, Tightness(rtol, 1e-9)).ceilings, 2)
-        self._seconds = max(self._seconds - (time.perf_counter() - problem.start), 0)
+        self._seconds = max(self._seconds - problem.clock.elapsed, 0)
         self._waiting -= 1
         return Interval(np, -depths, heights)
 
@@ -147,7 +147,7 @@ class Replacement:
         search = problem.search(bounder, sides, goal)[0]
         # Plain intervals would spoil every later layer, so one box is bounded in any case.
         if search.boxes == 0:
-            search = replace(problem, timeout=np.inf, bisect=False).search(bounder, sides, goal)[0]
+            search = replace(problem, clock=Clock(), bisect=False).search(bounder, sides, goal)[0]
         return search
 
 

@@ -1,7 +1,6 @@
 """A copy of a network with polynomials for activations, and a proof of how far its outputs move."""
 
 import contextlib
-import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .. import checks, text
 from ..arithmetic.intervals import Interval
+from ..bounding.clock import Clock
 from ..bounding.problem import within_limits
 from ..checks import Floats
 from ..errors import InputError, TooLargeError
@@ -66,23 +66,23 @@ def replace_activations(
 
 
 def _replaced(original: Network, box: Box, choose: Chooser, seconds: float) -> PolynomialModel:
-    deadline = time.perf_counter() + seconds
+    clock = Clock(seconds)
     replacement = Replacement(original, *box, choose, seconds / 2)
-    deviation = replacement.deviation(np.full(original.outputs, np.inf), max(_left(deadline), seconds / 2))
+    deviation = replacement.deviation(np.full(original.outputs, np.inf), max(clock.left, seconds / 2))
     return PolynomialModel(original, replacement, deviation)
 
 
 def _attempts(original: Network, box: Box, limit: Floats, seconds: float) -> Iterator[PolynomialModel]:
     """Samples choose the degrees. Each time that the proof misses the limit, they are chosen with more caution."""
-    deadline, caution = time.perf_counter() + seconds, 1.0
+    clock, caution = Clock(seconds), 1.0
     trials = Trials(original._graph, *box, limit)
     if (budget := Budget(trials, caution)).hopeless:
         yield _replaced(original, box, budget, min(seconds, _SECONDS_IF_HOPELESS))
         return
     for attempt in range(1, _ATTEMPTS + 1):
-        replacement = Replacement(original, *box, budget, _left(deadline) / 3)
+        replacement = Replacement(original, *box, budget, clock.left / 3)
         last = attempt == _ATTEMPTS or budget.exhausted
-        deviation = replacement.deviation(limit, _left(deadline), np.inf if last else _left(deadline) / 4)
+        deviation = replacement.deviation(limit, clock.left, np.inf if last else clock.left / 4)
         yield PolynomialModel(original, replacement, deviation)
         if last or (deviation.proved <= limit).all():
             return
@@ -140,7 +140,3 @@ def _with_error(max_error: float) -> Chooser:
 
 def _radius(domain: Interval) -> float:
     return max(1.001 * float(domain.magnitude().max()), 1e-3)
-
-
-def _left(deadline: float) -> float:
-    return max(deadline - time.perf_counter(), 0.0)

@@ -2,7 +2,6 @@
 
 import os
 import re
-import time
 from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
@@ -12,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..arithmetic.backend import get_backend
-from ..bounding.problem import seconds_allowed, within_limits
+from ..bounding.clock import Clock
+from ..bounding.problem import within_limits
 from ..errors import InputError
 from ..networks.loading import as_network
 from .cases import Case, cases_of
@@ -52,14 +52,14 @@ def verify(
     ``stop()`` is true, the verdict is "undecided". ``progress`` is now and then given a line about the search.
     """
     network = within_limits(as_network(net))
-    start, allowed, backend = time.perf_counter(), seconds_allowed(timeout), get_backend(device)
+    clock, backend = Clock.checked(timeout, stop), get_backend(device)
     names = Names(network.inputs, network.outputs)
     failure = AllOf((_failure(requirement, names), *_bounds(lower, upper, names)))
     cases = cases_of(failure, names.inputs)
-    turns = Turns(network, names, backend, stop or (lambda: False), progress)
-    verdict = turns.decide(cases, start + allowed)
+    turns = Turns(network, names, backend, progress)
+    verdict = turns.decide(cases, clock)
     notes = [*network._notes, *turns.notes]
-    if verdict == "holds" and _is_vacuous(cases, turns, start + allowed):
+    if verdict == "holds" and _is_vacuous(cases, turns, clock):
         notes.append(_VACUOUS)
     if verdict == "violated" and all(_is_assumption(row, names) for case in cases for row in case.rows):
         notes.append(_NO_OUTPUTS)
@@ -71,7 +71,7 @@ def verify(
         in_float32=turns.in_float32,
         status=turns.status,
         boxes=turns.boxes,
-        seconds=time.perf_counter() - start,
+        seconds=clock.elapsed,
         arithmetic=network.arithmetic,
         notes=tuple(dict.fromkeys(notes)),
     )
@@ -104,7 +104,7 @@ def _is_assumption(row: Inequality, names: Names) -> bool:
     return set(in_order([row.margin])).isdisjoint(names.outputs)
 
 
-def _is_vacuous(cases: list[Case], turns: Turns, deadline: float) -> bool:
+def _is_vacuous(cases: list[Case], turns: Turns, clock: Clock) -> bool:
     """Whether the inequalities on the inputs alone are soon shown to rule out every clause."""
     assumed = [
         Case(
@@ -115,5 +115,5 @@ def _is_vacuous(cases: list[Case], turns: Turns, deadline: float) -> bool:
     ]
     if not all(clause for case in assumed for clause in case.clauses):
         return False
-    again = Turns(turns.network, turns.names, turns.backend, turns.stop, None)
-    return again.decide(assumed, min(deadline, time.perf_counter() + _SECONDS_FOR_ASSUMPTIONS)) == "holds"
+    again = Turns(turns.network, turns.names, turns.backend, None)
+    return again.decide(assumed, clock.part(_SECONDS_FOR_ASSUMPTIONS)) == "holds"

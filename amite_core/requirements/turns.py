@@ -1,12 +1,12 @@
 """The cases of a requirement take turns at the search, so that a hard box cannot hide another's counterexample."""
 
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..arithmetic.backend import Backend
+from ..bounding.clock import Clock
 from ..bounding.decisions import Decision, decide
 from ..bounding.problem import Problem
 from ..checks import Floats
@@ -25,7 +25,6 @@ class Turns:
     network: Network
     names: Names
     backend: Backend
-    stop: Callable[[], bool]
     progress: Callable[[str], None] | None
     # What the turns so far have found.
     status: str = "done"
@@ -34,37 +33,37 @@ class Turns:
     counterexample: Floats | None = None
     in_float32: bool = False
 
-    def decide(self, cases: Sequence[Case], deadline: float) -> str:
+    def decide(self, cases: Sequence[Case], clock: Clock) -> str:
         """The verdict on them all."""
         waiting, stalled = list(cases), False
-        turn = float(np.clip((deadline - time.perf_counter()) / (5 * len(cases) or 1), *_FIRST_TURN_SECONDS))
+        turn = float(np.clip(clock.left / (5 * len(cases) or 1), *_FIRST_TURN_SECONDS))
         while waiting:
             this_round, waiting = waiting, []
             for place, case in enumerate(this_round):
                 left = len(this_round) - place
-                share = (deadline - time.perf_counter()) / left
+                share = clock.left / left
                 # A case takes its whole share if it is alone, or if no time would remain for a longer turn.
                 is_last = (left == 1 and not waiting) or share < 4 * turn
-                decision = self._search(case, max(share, 0.0) if is_last else turn)
+                decision = self._search(case, clock.part(share if is_last else turn))
                 if decision.verdict == "violated":
                     return "violated"
                 if decision.verdict == "undecided" and decision.status in ("timeout", "interrupted"):
                     waiting.append(case)
                 else:
                     stalled |= decision.verdict == "undecided"
-                if (waiting or left > 1) and (self.stop() or time.perf_counter() >= deadline):
-                    self.status = "interrupted" if self.stop() else "timeout"
+                if (waiting or left > 1) and clock.expired():
+                    self.status = clock.ending
                     return "undecided"
             turn *= _GROWTH
         self.status = "stalled" if stalled else "done"
         return "undecided" if stalled else "holds"
 
-    def _search(self, case: Case, seconds: float) -> Decision:
+    def _search(self, case: Case, clock: Clock) -> Decision:
         rows = {row: index for index, row in enumerate(case.rows)}
         clauses = [[rows[row] for row in clause] for clause in case.clauses]
         margins = Margins(self.network, list(rows), self.names)
         confirm = Confirmer(margins, case.box, clauses)
-        problem = Problem(margins, case.box.lower, case.box.upper, seconds, self.stop, self.progress)
+        problem = Problem(margins, case.box.lower, case.box.upper, clock, self.progress)
         decision = decide(problem, clauses, [row.strict for row in rows], confirm, self.backend)
         self.boxes += decision.boxes
         self.notes += decision.notes

@@ -1,7 +1,6 @@
 """The range study (section VI): a population of networks, each bounded on boxes of growing width."""
 
 import itertools
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +12,7 @@ from tqdm.auto import tqdm
 from .. import checks
 from ..arithmetic.backend import get_backend
 from ..bounding.api import bound_range
+from ..bounding.clock import Clock
 from ..bounding.enclosures.paper import PaperSettings, paper_enclosures
 from ..bounding.enclosures.sampled_fit import MAX_DEGREE
 from ..bounding.problem import Problem
@@ -141,7 +141,7 @@ class RangeStudy:
             forward = Forward(network._graph, get_backend(self.device), enclosures)
             bounder = TaylorBounder(forward, *box, self.order)
             prove_range(problem, bounder)  # The first pass makes the polynomials, which are timed apart.
-            problem.start = time.perf_counter()
+            problem.clock = Clock()
             bound, layers = prove_range(problem, bounder), enclosures.values()
             details = {
                 "M": settings.M,

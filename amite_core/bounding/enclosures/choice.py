@@ -6,7 +6,6 @@ from typing import Protocol
 from ...arithmetic.backend import Backend
 from ...arithmetic.intervals import Interval
 from ...expansions.activation import Activation
-from ...expansions.activations import sigmoid, tanh
 from ..models.local_fit import LocalFit
 from ..models.taylor_model import TaylorModel
 from .elementary import Elementary
@@ -35,10 +34,8 @@ def _tightest(activation: Activation, backend: Backend) -> TwoSlopes | Smooth:
     shape = activation.shape
     if shape.piecewise_linear:
         return TwoSlopes(*shape.slopes)
-    if activation in (tanh, sigmoid):
-        return Tanh(
-            TabulatedActivation(activation, backend), *((1.0, 0.0) if activation is tanh else (0.5, 0.5))
-        )
+    if shape.as_tanh:
+        return Tanh(TabulatedActivation(activation, backend), *shape.as_tanh)
     return Smooth(
         Elementary(activation, backend) if shape.derivative else TabulatedActivation(activation, backend)
     )

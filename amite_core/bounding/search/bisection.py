@@ -2,13 +2,13 @@
 
 import contextlib
 import math
-import time
 from collections.abc import Callable
 
 import numpy as np
 
 from ...arithmetic.threads import in_threads
 from ...checks import Floats
+from ..clock import Clock
 from ..walks.forward import OutOfTime
 from .boxes import Boxes
 from .examination import Bounder, Examination, Findings
@@ -38,9 +38,11 @@ class Search:
         lower: Floats,
         upper: Floats,
         ceilings: Floats,
+        clock: Clock,
     ) -> None:
         """``ceilings`` are those known beforehand."""
         self.bounder, self.witnesses, self.goal = bounder, witnesses, goal
+        self._clock, self._expired = clock, clock.expired
         self._queue = Boxes.whole(lower, upper, bounder.neurons, ceilings)
         self._capacity = max(64, QUEUE_BYTES // self._queue.rows.nbytes)
         # The ceilings of all that has left the queue.
@@ -53,16 +55,8 @@ class Search:
         self.boxes = 0
         self.history: list[tuple[float, int, Floats, Floats]] = []
 
-    def run(
-        self,
-        start: float,
-        timeout: float,
-        ended: Callable[[], str | None],
-        bisect: bool,
-        report: Callable[[], None],
-    ) -> str:
-        """Returns why it ended. ``ended`` gives a reason from outside, once there is one."""
-        self._deadline, self._expired = start + timeout, lambda: ended() is not None
+    def run(self, bisect: bool, report: Callable[[], None]) -> str:
+        """Returns why it ended."""
         self.witnesses.explore()
         self._examine(self._queue)
         if self.boxes == 0:
@@ -71,15 +65,14 @@ class Search:
         openings = [self._ascend, self._study_the_whole_box] if self.bounder.many_inputs else []
         rounds = 0
         while True:
-            now = time.perf_counter()
             self.ceilings = np.maximum(self._settled, self._queue.ceilings.max(axis=0, initial=-np.inf))
             if len(self.history) > 1 and self.history[-1][1] <= _HISTORY_GROWTH * self.history[-2][1]:
                 self.history.pop()
-            self.history.append((now - start, self.boxes, self.ceilings, self.witnesses.peaks))
+            self.history.append((self._clock.elapsed, self.boxes, self.ceilings, self.witnesses.peaks))
             if self.goal.reached(self.ceilings, self.witnesses):
                 return "done"
-            if reason := ended():
-                return reason
+            if self._expired():
+                return self._clock.ending
             if openings:
                 openings.pop(0)()
                 continue
@@ -196,9 +189,7 @@ class Search:
             return None
 
         with contextlib.suppress(OutOfTime):
-            self.bounder.prepare(
-                boxes.lower, boxes.upper, self._expired, self._deadline - time.perf_counter()
-            )
+            self.bounder.prepare(boxes.lower, boxes.upper, self._expired, self._clock.left)
         # An examination must see the same peaks on any number of cores, so threads finish before any is offered.
         threaded = self.bounder.gains_from_threads(len(boxes))
         lanes = 2 if threaded else 1

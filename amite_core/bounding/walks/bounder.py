@@ -92,7 +92,9 @@ class TaylorBounder:
         free, most = free_inputs(lower, upper), max(1, self._rows // 2)
         self.variables = free if len(free) else np.zeros(1, dtype=int)
         if len(free) > most:  # The least influential stay plain intervals.
-            self.variables = np.sort(free[np.argsort(-self._spread(lower, upper)[free], kind="stable")[:most]])
+            self.variables = np.sort(
+                free[np.argsort(-self._spread(lower, upper)[free], kind="stable")[:most]]
+            )
         self._is_variable = self.backend.array(
             (self.variables[:, None] == np.arange(len(lower))).astype(np.float64)
         )

@@ -7,7 +7,6 @@ import numpy as np
 
 from ....arithmetic.backend import CPU
 from ....checks import Floats
-from ....expansions.activations import sigmoid, tanh
 from ....networks import matrices
 from ....networks.graph import Affine, Apply, Change, Graph, Node, affine
 from ...models.affine import AffineMap, Linear
@@ -22,7 +21,6 @@ from ...models.basis import Basis
 LOWER, UPPER, REMAINDER, LINEAR, REST, NAME, MIDDLE, CONSTANT, FIRST_LINEAR = range(9)
 AFFINE, KINK, KINK_CHANGE, TANH, TANH_CHANGE = range(5)
 
-_TANH_SHAPES = {tanh: (1.0, 0.0), sigmoid: (0.5, 0.5)}
 # Past these the time is all in matrix products, which arrays do as well. Sums also stay within what inflate covers.
 _MOST_WEIGHTS = 1 << 19
 _MOST_ROWS = 1 << 14
@@ -131,4 +129,4 @@ class Translation:
 
 def _shape(node: Apply | Change) -> tuple[float, float] | None:
     shape = node.activation.shape
-    return shape.slopes if shape.piecewise_linear else _TANH_SHAPES.get(node.activation)
+    return shape.slopes if shape.piecewise_linear else shape.as_tanh

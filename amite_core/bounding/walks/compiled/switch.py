@@ -59,7 +59,7 @@ class Switch:
         if (kernel := ready_kernel(may_load=seconds_left > _LONGEST_LOADING)) is None:
             return
         self._next_trial = max(3 * self._work, WORTH_LOADING)
-        walk = CompiledWalk(kernel, forward.graph, self._basis, self._keeps_ranges)
+        walk = self.walk or CompiledWalk(kernel, forward.graph, self._basis, self._keeps_ranges)
         sample = slice(None, None, math.ceil(boxes / min(_TRIED_BOXES, self._batch)))
         compiled, reference = model_of(sample, walk), model_of(sample, None)
         allowed = _MOST_LOOSENESS * reference.slack + 1e-10 * reference.variation
