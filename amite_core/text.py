@@ -23,3 +23,10 @@ def _rounded(value: float, digits: int, rounding: str) -> str:
     if not math.isfinite(value):
         return str(float(value))
     return f"{Context(prec=digits, rounding=rounding).create_decimal_from_float(float(value)):g}"
+
+
+def preformatted(words: str) -> str:
+    """As HTML, for a notebook."""
+    import html
+
+    return f"<pre>{html.escape(words)}</pre>"

@@ -1,5 +1,6 @@
 import argparse
 import json
+import os
 import subprocess
 import sys
 from fractions import Fraction
@@ -84,9 +85,18 @@ def test_bound_imports_nothing_heavy():
         [sys.executable, "-c", script, "bound", CONTROLLER, *BOX], capture_output=True, text=True
     )
     assert "Converged" in loaded.stdout
-    assert not {"torch", "matplotlib", "IPython", "jupyter_core", "pandas", "scipy"} & set(
-        loaded.stdout.split()
+    heavy = {"torch", "matplotlib", "IPython", "jupyter_core", "pandas", "scipy"}
+    assert not {*heavy, "amite_core.networks.formats.fixed"} & set(loaded.stdout.split())
+
+
+def test_the_quick_exit_loses_no_output_code_or_exit_function():
+    script = (
+        "import atexit; from amite_core import cli; "
+        "cli.main = lambda: atexit.register(print, 'last') and print('first') or 3; cli.command()"
     )
+    buffered = os.environ | {"PYTHONUNBUFFERED": ""}
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, env=buffered)
+    assert (done.returncode, done.stdout.split()) == (3, ["first", "last"])
 
 
 def test_compare_two_networks(tmp_path, capsys):

@@ -79,6 +79,8 @@ def _leans_negative(v: Any) -> bool:
 
 ARRAYS = ArrayMath()
 BALLS = BallMath()
+# For checking a single point.
+BALL_BITS = 256
 _PRECISION_LOCK = threading.RLock()
 
 

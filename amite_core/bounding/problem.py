@@ -15,7 +15,6 @@ from ..errors import TooLargeError
 from ..networks.network import Network
 from .clock import Clock
 from .search.bisection import Search
-from .search.enumeration import enumerated
 from .search.examination import Bounder
 from .search.goals import Limits, Tightness
 from .search.sides import Sides
@@ -67,9 +66,13 @@ class Problem:
         if isinstance(goal, Limits) and not graph.may_be_undefined:
             ceilings = sides.ceilings(*(end[None] for end in saturation_limits(graph)))[0]
         witnesses = Witnesses(self.network, sides, self.lower, self.upper)
-        ceilings = np.minimum(
-            ceilings, enumerated(self.network, self.lower, self.upper, witnesses, self.clock.expired)
-        )
+        if any(part._device for part in self.network._parts or (self.network,)):
+            from .search.enumeration import (
+                enumerated,  # It brings the emulators, which most searches do without.
+            )
+
+            found = enumerated(self.network, self.lower, self.upper, witnesses, self.clock.expired)
+            ceilings = np.minimum(ceilings, found)
         search, reported = Search(bounder, witnesses, goal, self.lower, self.upper, ceilings, self.clock), 0.0
 
         def report() -> None:

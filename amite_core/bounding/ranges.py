@@ -3,7 +3,7 @@
 import numpy as np
 from flint import arb
 
-from ..arithmetic.formulas import precision
+from ..arithmetic.formulas import BALL_BITS, precision
 from ..checks import Floats
 from ..errors import ContradictionError
 from ..networks.network import Network
@@ -14,8 +14,6 @@ from .search.examination import Bounder
 from .search.goals import Limits, Tightness
 from .search.sides import Sides
 from .walks.points import certain_outputs
-
-BALL_BITS = 256
 
 
 @np.errstate(all="ignore")

@@ -1,6 +1,5 @@
 """What ``bound_range`` and ``bound_difference`` return."""
 
-import html
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -83,7 +82,7 @@ class RangeBound:
         return "\n".join([*lines, *self.notes])
 
     def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(str(self))}</pre>"
+        return text.preformatted(str(self))
 
     def plot(self, output: int = 0) -> Any:
         """The proved and attained ends of one output as the search went on, as a matplotlib figure."""

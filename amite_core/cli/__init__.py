@@ -2,6 +2,7 @@
 
 import argparse
 import atexit
+import contextlib
 import gc
 import os
 import re
@@ -48,11 +49,13 @@ def _dispatch(words: list[str]) -> int:
     )
     parser.add_argument("--version", action="version", version=f"amite-core {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
-    for name, summary in COMMANDS.items():
-        command = commands.add_parser(name, help=summary, description=summary[0].upper() + summary[1:] + ".")
-        if words[:1] == [name]:  # Only the chosen command pays for its imports.
+    chosen = [name for name in words[:1] if name in COMMANDS]
+    for name in chosen or COMMANDS:
+        summary = COMMANDS[name]
+        own = commands.add_parser(name, help=summary, description=summary[0].upper() + summary[1:] + ".")
+        if chosen:  # Only that one pays for its imports.
             module = import_module(f"{__name__}.{name}")
-            module.add_arguments(command)
+            module.add_arguments(own)
     arguments = parser.parse_args(words)
     return module.run(arguments)
 
@@ -61,16 +64,18 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     print("amite: warning:", " ".join(str(message).split()), file=sys.stderr)
 
 
+def _flush() -> None:
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        stream.flush()
+
+
 def main(argv: Sequence[str] | None = None) -> int:
-    if (
-        argv is None
-    ):  # Collecting garbage among the imports, and at exit, would be an eighth of a short command.
-        gc.set_threshold(100_000)
-        atexit.register(gc.freeze)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            return _dispatch(list(sys.argv[1:] if argv is None else argv))
+            code = _dispatch(list(sys.argv[1:] if argv is None else argv))
+        _flush()
+        return code
     except BrokenPipeError:  # The reader, such as head, has seen enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return BROKEN_PIPE
@@ -89,3 +94,20 @@ def main(argv: Sequence[str] | None = None) -> int:
             "amite: failed: this is a fault in amite-core, and no verdict; please report it", file=sys.stderr
         )
         return FAILED
+
+
+def command() -> NoReturn:
+    """``main`` as a process. Collecting garbage and taking the libraries down would be a fifth of a short one."""
+    gc.set_threshold(100_000)
+    codes: list[int] = []
+
+    def leave() -> None:
+        with contextlib.suppress(OSError):  # Python's own exit then reports it.
+            _flush()
+            if codes:
+                os._exit(codes[0])
+
+    # Registered first, it runs last: after threads have ended, and after the libraries' own exit functions.
+    atexit.register(leave)
+    codes.append(main())
+    sys.exit(codes[0])

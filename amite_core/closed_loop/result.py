@@ -1,6 +1,5 @@
 """What ``reach`` returns."""
 
-import html
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -67,7 +66,7 @@ class Reachability:
         return "\n".join(filter(None, lines))
 
     def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(str(self))}</pre>"
+        return text.preformatted(str(self))
 
     def plot(self, *states: str) -> Any:
         """The tube, simulated trajectories and required sets against time, for these states or for all."""

@@ -1,6 +1,5 @@
 """What ``find_word_lengths`` returns."""
 
-import html
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -75,4 +74,4 @@ class WordLengths:
         return "\n".join([*lines, *self.notes])
 
     def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(str(self))}</pre>"
+        return text.preformatted(str(self))

@@ -15,8 +15,7 @@ from ..errors import InputError, UnsupportedError
 from ..expansions.activation import Activation
 from ..expansions.activations import get_activation
 from .evaluation import in_balls, in_floats
-from .formats.device import Device
-from .formats.notation import QUANTISED, device_of, quantised_device
+from .formats.device import QUANTISED, Device
 from .formats.rounding import held_within
 from .graph import Affine, Apply, Graph
 from .layers import Layer, graph_of, is_chain, layers_of
@@ -90,6 +89,8 @@ class Network:
         design = Network._from_graph(reading.graph, reading.notes, reading.audit)
         design._written, design._mixed = reading.written, reading.arithmetic != "real"
         if reading.arithmetic == QUANTISED:
+            from .formats.notation import quantised_device
+
             return design._on(quantised_device(design._operators))
         return design.with_arithmetic(reading.arithmetic)
 
@@ -132,6 +133,8 @@ class Network:
         design = self._real()
         if isinstance(arithmetic, str) and arithmetic.strip() == "real" and not options:
             return design
+        from .formats.notation import device_of  # Not at the top, as most commands need no emulator.
+
         return design._on(device_of(design._operators, arithmetic, options, mixed=design._mixed))
 
     def _on(self, device: Device) -> "Network":

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from flint import arb
 
-from ..arithmetic.formulas import precision
+from ..arithmetic.formulas import BALL_BITS, precision
 from ..bounding.clock import Clock
-from ..bounding.ranges import BALL_BITS
 from ..bounding.search.bisection import Search
 from ..bounding.search.goals import Tightness
 from ..bounding.search.witnesses import Witnesses

@@ -1,6 +1,5 @@
 """What ``replace_activations`` returns."""
 
-import html
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -94,4 +93,4 @@ class PolynomialModel:
         )
 
     def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(repr(self))}</pre>"
+        return text.preformatted(repr(self))

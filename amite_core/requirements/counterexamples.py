@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arithmetic.formulas import precision
-from ..bounding.ranges import BALL_BITS
+from ..arithmetic.formulas import BALL_BITS, precision
 from ..checks import Floats
 from ..networks.evaluation import float_rule
 from ..networks.graph import Affine, Node

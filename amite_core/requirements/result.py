@@ -1,11 +1,11 @@
 """What ``verify`` returns."""
 
-import html
 from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
+from .. import text
 from ..checks import Floats
 
 REMEDIES = {
@@ -71,7 +71,7 @@ class Verification:
         return "\n".join([*lines, *self.notes])
 
     def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(str(self))}</pre>"
+        return text.preformatted(str(self))
 
 
 def _listed(values: Floats) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 from flint import arb
 
 from ...arithmetic.backend import CPU
-from ...arithmetic.formulas import float_above, float_below, precision
+from ...arithmetic.formulas import BALL_BITS, float_above, float_below, precision
 from ...arithmetic.intervals import Interval
 from ...checks import Floats
 from ...networks import matrices
@@ -32,7 +32,6 @@ _COST_OF_A_BOUND = 4
 _BLOCK = 1 << 17
 _HALVINGS = 24
 _MOST_REWORKED = 2048
-_BALL_BITS = 256
 _CORNERS = 32
 
 
@@ -158,7 +157,7 @@ class _Cells:
 
     def _without_rounding(self, points: Floats) -> Floats:
         """A fixed-point output often meets its limit exactly, which only exact arithmetic can show."""
-        with precision(_BALL_BITS):
+        with precision(BALL_BITS):
             balls = [in_balls(self._graph, [*map(arb, point)]) for point in points.tolist()]
             ends = ([[end(ball) for ball in row] for row in balls] for end in (float_below, float_above))
             return self._witnesses.sides.ceilings(*map(np.array, ends))

@@ -7,6 +7,8 @@ from flint import arb
 from ...checks import Floats
 from ..graph import Graph
 
+QUANTISED = "int8"
+
 
 class Device(ABC):
     """``graph`` covers whatever the device may compute when it runs ``design``."""

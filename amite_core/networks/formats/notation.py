@@ -8,7 +8,7 @@ from typing import Any
 from ... import checks
 from ...errors import InputError
 from ..graph import Graph
-from .device import Device
+from .device import QUANTISED, Device
 from .fixed import FixedDevice
 from .fixed_layers import LayerTypes
 from .fixed_types import FixedType
@@ -16,7 +16,6 @@ from .float_errors import FloatErrors
 from .float_types import ACCUMULATORS, FLOAT32, FLOAT_TYPES
 from .floating import FloatDevice
 
-QUANTISED = "int8"
 MAX_TABLE_SIZE = 1 << 24
 _FLOAT_OPTIONS = ("accumulator", "library_error")
 _FIXED_OPTIONS = ("input", *(field.name for field in fields(LayerTypes)[1:]))

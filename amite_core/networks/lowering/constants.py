@@ -8,9 +8,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from flint import arb, arb_mat, ctx
+from flint import arb, arb_mat
 from numpy.typing import NDArray
 
+from ...arithmetic.formulas import precision
 from ...arithmetic.intervals import UNIT_ROUNDOFF
 from ...checks import Floats
 from ...errors import InputError, TooLargeError, UnsupportedError
@@ -113,7 +114,7 @@ class Constant:
         return Constant((self.values if self.radius is None else self.exact).astype(dtype))
 
     def apply(self, activation: Activation) -> "Constant":
-        with ctx.workprec(_BALL_BITS):
+        with precision(_BALL_BITS):
             return _from_balls(map(activation.ball, self._balls()), self.shape)
 
     def maximum(self, other: "Constant") -> "Constant":
@@ -148,7 +149,7 @@ class Constant:
         stack = np.broadcast_shapes(self.shape[:-2], other.shape[:-2])
         shape = (*stack, self.shape[-2], other.shape[-1])
         _check_balls(shape)
-        with ctx.workprec(_BALL_BITS):
+        with precision(_BALL_BITS):
             pairs = zip(self._matrices(stack), other._matrices(stack), strict=True)
             return _from_balls((entry for a, b in pairs for entry in (a * b).entries()), shape)
 

@@ -10,7 +10,7 @@ from typing import Any
 import onnx
 
 from ...errors import InputError, UnsupportedError
-from ..formats.notation import QUANTISED
+from ..formats.device import QUANTISED
 from ..formats.quantiser import is_quantised
 from ..lowering.reading import (
     FORWARD_IS_NOT_PREDICT,

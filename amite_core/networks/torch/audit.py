@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 import torch
-from flint import arb, ctx
+from flint import arb
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves, tree_map_only
 
+from ...arithmetic.formulas import BALL_BITS, precision
 from ...checks import Floats
 from ...errors import UnsupportedError
 from ..evaluation import in_balls, in_floats
@@ -72,7 +73,7 @@ class Audit:
         allowance = _NOISE_MARGIN * (spread + _epsilon(self.subject.dtype) * np.abs(actual))
         if noise.overflowed or not (np.abs(actual - expected) > allowance).any():
             return
-        with ctx.workprec(256):  # The reading's own float64 value may be the inaccurate one.
+        with precision(BALL_BITS):  # The reading's own float64 value may be the inaccurate one.
             balls = in_balls(self.reading.graph, [arb(x) for x in point.tolist()])
             for at, ball in enumerate(balls):
                 if math.isfinite(allowance[at]) and abs(ball - float(actual[at])) > float(allowance[at]):
