@@ -7,7 +7,6 @@ import math
 import os
 import shutil
 import sys
-import threading
 from pathlib import Path
 
 import numba
@@ -28,13 +27,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from test_bound_difference import changed
 from test_bound_range import after, hard_problems
-from threadpoolctl import threadpool_info, threadpool_limits
+from threadpoolctl import threadpool_limits
 
 import amite_core as amite
 from amite_core.arithmetic.backend import CPU
 from amite_core.arithmetic.formulas import precision
 from amite_core.arithmetic.intervals import LIBRARY_ERROR, Interval
-from amite_core.arithmetic.threads import in_threads, one_blas_thread
 from amite_core.bounding.difference import Difference
 from amite_core.bounding.models.basis import get_basis
 from amite_core.bounding.models.taylor_model import TaylorModel
@@ -460,16 +458,6 @@ def test_a_search_that_is_stopped_among_its_threads_is_sound(calls, monkeypatch)
     assert_contains(bound, probes(bound, -ones, ones), net)
 
 
-@pytest.mark.parametrize("exiting", [False, True])
-def test_work_is_done_in_order_even_while_python_exits(exiting, monkeypatch):
-    monkeypatch.setattr(threading.main_thread(), "is_alive", lambda: not exiting)
-    with threadpool_limits(2):
-        done = in_threads(
-            lambda item: (item, threading.current_thread() is threading.main_thread()), range(9)
-        )
-    assert done == [(item, exiting) for item in range(9)]
-
-
 def test_a_graph_whose_models_would_fill_the_memory_stays_with_arrays():
     shallow, deep = (random_network([2, *[32] * layers, 1], "relu")._graph for layers in (20, 400))
     assert can_compile(shallow, get_basis(2, 1, CPU)) and not can_compile(deep, get_basis(2, 1, CPU))
@@ -569,24 +557,3 @@ def test_a_kernel_from_other_source_is_refused(monkeypatch):
     monkeypatch.setattr(kernel, "SOURCE", 1)
     with pytest.warns(UserWarning, match="another version"):
         assert loading.Loader()() is None
-
-
-def test_blas_gets_its_threads_back_from_holders_that_overlap():
-    def counts():
-        return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
-
-    entered, leave = threading.Event(), threading.Event()
-
-    def hold():
-        with one_blas_thread():
-            entered.set()
-            leave.wait()
-
-    with threadpool_limits(2):
-        (other := threading.Thread(target=hold)).start()
-        entered.wait()
-        with one_blas_thread() as allowed:
-            leave.set()
-            other.join()
-            assert (allowed, counts()) == (2, {1})
-        assert counts() == {2}

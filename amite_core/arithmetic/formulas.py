@@ -5,7 +5,6 @@ A formula is ``lambda v, m: ...``, where ``m`` supplies the functions. The same 
 """
 
 import math
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from fractions import Fraction
@@ -13,6 +12,8 @@ from typing import Any
 
 import numpy as np
 from flint import arb, arb_series, ctx, fmpq
+
+from .threads import process_lock
 
 Formula = Callable[[Any, Any], Any]
 FUNCTIONS = ("exp", "log", "sqrt", "erf", "sin", "cos", "atan", "sinh", "cosh", "tanh", "sigmoid", "softplus")
@@ -81,7 +82,7 @@ ARRAYS = ArrayMath()
 BALLS = BallMath()
 # For checking a single point.
 BALL_BITS = 256
-_PRECISION_LOCK = threading.RLock()
+_PRECISION_LOCK = process_lock()
 
 
 @contextmanager

@@ -22,10 +22,19 @@ LIBRARY_ERROR = 16 * UNIT_ROUNDOFF
 
 def require_gradual_underflow() -> None:
     """A subnormal weight read as zero, times a huge input, is an error that nothing here covers."""
-    if not (np.array([5e-324]) * 2.0**100).all():
+    # From its bits, as a literal would be zero if this file were compiled while flushing.
+    least = np.ones(1, dtype=np.int64).view(np.float64)
+    if not (least * 2.0**100).all():
         raise UnsupportedError(
             "this process flushes subnormal numbers to zero, which proofs cannot allow; "
             "call torch.set_flush_denormal(False), or avoid libraries built with -ffast-math"
+        )
+    rows = np.zeros((128, 64))  # Enough for BLAS to share the product among its threads.
+    rows[:, :1] = least
+    if not (rows @ np.full((64, 128), 2.0**100)).all():
+        raise UnsupportedError(
+            "the threads for matrix products were started while subnormal numbers were flushed to zero, "
+            "which proofs cannot allow; restart Python without torch.set_flush_denormal(True)"
         )
 
 

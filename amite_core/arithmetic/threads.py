@@ -4,10 +4,12 @@ Its threads gain nothing on small products, and wait for each other by spinning:
 a search becomes some five times slower.
 """
 
+import os
 import sys
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from functools import cache
 from typing import Any, Generic, TypeVar
 
@@ -20,30 +22,38 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
+def process_lock() -> AbstractContextManager[bool]:
+    """For a setting of the whole process. A fork waits for it, or the child would find it held for ever."""
+    lock = threading.RLock()
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(before=lock.acquire, after_in_parent=lock.release, after_in_child=lock.release)
+    return lock
+
+
 class _Hold:
-    """The setting belongs to the whole process, so the last of any overlapping holders restores it."""
+    """Where holders overlap, the first restores the setting, as threadpoolctl lets no other thread do so."""
 
     def __init__(self) -> None:
-        self._lock, self._limits, self._holders, self._threads = threading.Lock(), ExitStack(), 0, 1
+        self._lock = process_lock()
+        self._taken_from: list[int] = []
 
     @contextmanager
     def __call__(self) -> Iterator[int]:
         """Yields how many threads BLAS was allowed before, which the caller may use itself."""
+        undo = ExitStack()
         with self._lock:
             blas = _libraries("scipy.linalg" in sys.modules)
             counts = [each.num_threads for each in blas.lib_controllers]
-            if self._holders == 0:
-                self._threads = min(counts, default=1)
+            allowed = max([min(counts, default=1), *self._taken_from])
             if max(counts, default=1) > 1:
-                self._limits.enter_context(blas.limit(limits=1))
-            self._holders += 1
+                undo.enter_context(blas.limit(limits=1))
+                self._taken_from.append(allowed)
+                undo.callback(self._taken_from.remove, allowed)
         try:
-            yield self._threads
+            yield allowed
         finally:
             with self._lock:
-                self._holders -= 1
-                if self._holders == 0:
-                    self._limits.close()
+                undo.close()
 
 
 @cache
@@ -57,17 +67,33 @@ one_blas_thread = _Hold()
 
 def in_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """The results in order, from as many threads as BLAS was allowed."""
-    from concurrent.futures import ThreadPoolExecutor
+    # Not an executor, which refuses work from a user's thread once the main script has ended.
+    waiting = deque(enumerate(items))
+    results: dict[int, Result] = {}
+    errors: list[BaseException] = []
 
-    with one_blas_thread() as allowed:
-        pool, started = ThreadPoolExecutor(min(allowed, _MOST_THREADS)), []
-        try:
-            # No thread starts once Python is exiting. This one does whatever is left.
-            for item in items if allowed > 1 and threading.main_thread().is_alive() else ():
-                started.append(pool.submit(function, item))
-            return [each.result() for each in started] + [function(item) for item in items[len(started) :]]
-        finally:
-            pool.shutdown(cancel_futures=True)
+    def work() -> None:
+        while True:
+            try:
+                at, item = waiting.popleft()
+            except IndexError:
+                return
+            try:
+                results[at] = function(item)
+            except BaseException as error:
+                waiting.clear()
+                errors.append(error)
+
+    with one_blas_thread() as allowed, ExitStack() as finish:
+        with suppress(RuntimeError):  # If no more threads can start, those that have do the work.
+            for _ in range(min(allowed, _MOST_THREADS, len(items)) - 1):
+                (helper := threading.Thread(target=work)).start()
+                finish.callback(helper.join)
+        finish.callback(waiting.clear)
+        work()
+    if errors:
+        raise errors[0]
+    return [results[at] for at in range(len(items))]
 
 
 class once(Generic[Result]):

@@ -61,7 +61,19 @@ class Problem:
     @np.errstate(all="ignore")
     def search(self, bounder: Bounder, sides: Sides, goal: Tightness | Limits) -> tuple[Search, str]:
         """The search as it ended, and why it did."""
-        require_gradual_underflow()
+        small = self.network._graph.weight_count < _WORTH_BLAS_THREADS
+        with one_blas_thread() if small else contextlib.nullcontext():
+            require_gradual_underflow()
+            search = self._prepared(bounder, sides, goal)
+            status = search.run(self.bisect, self._reporter(search))
+        if self.network._audit is not None:
+            shares = np.random.default_rng(0).random((_AUDITED_POINTS, len(self.lower)))
+            inside = np.clip(self.lower * (1 - shares) + self.upper * shares, self.lower, self.upper)
+            self.network._audit(np.vstack([search.witnesses.points, self.lower, self.upper, inside]))
+        return search, status
+
+    def _prepared(self, bounder: Bounder, sides: Sides, goal: Tightness | Limits) -> Search:
+        """With the ceilings that are known without any splitting."""
         graph, ceilings = self.network._graph, np.full(len(sides), np.inf)
         if isinstance(goal, Limits) and not graph.may_be_undefined:
             ceilings = sides.ceilings(*(end[None] for end in saturation_limits(graph)))[0]
@@ -73,21 +85,18 @@ class Problem:
 
             found = enumerated(self.network, self.lower, self.upper, witnesses, self.clock.expired)
             ceilings = np.minimum(ceilings, found)
-        search, reported = Search(bounder, witnesses, goal, self.lower, self.upper, ceilings, self.clock), 0.0
+        return Search(bounder, witnesses, goal, self.lower, self.upper, ceilings, self.clock)
+
+    def _reporter(self, search: Search) -> Callable[[], None]:
+        reported = 0.0
 
         def report() -> None:
             nonlocal reported
             if self.progress and (now := self.clock.elapsed) > reported + _REPORT_EVERY:
-                reported, gap = now, (search.ceilings - witnesses.peaks).max()
+                reported, gap = now, (search.ceilings - search.witnesses.peaks).max()
                 self.progress(f"{now:.0f} s, {search.boxes:,} boxes; proved and attained are {gap:.3g} apart")
 
-        with one_blas_thread() if graph.weight_count < _WORTH_BLAS_THREADS else contextlib.nullcontext():
-            status = search.run(self.bisect, report)
-        if self.network._audit is not None:
-            shares = np.random.default_rng(0).random((_AUDITED_POINTS, len(self.lower)))
-            inside = np.clip(self.lower * (1 - shares) + self.upper * shares, self.lower, self.upper)
-            self.network._audit(np.vstack([witnesses.points, self.lower, self.upper, inside]))
-        return search, status
+        return report
 
     def notes(self, search: Search) -> tuple[str, ...]:
         """What a result must say beside its numbers."""

@@ -4,7 +4,7 @@ import copy
 import sys
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from torch.overrides import TorchFunctionMode
 from torch.utils._pytree import tree_flatten_with_path
 
 from ... import checks
+from ...arithmetic.threads import process_lock
 from ...errors import InputError, TooLargeError, UnsupportedError
 from ..graph import MAX_WEIGHTS
 from ..lowering.constants import check_size
@@ -23,6 +24,8 @@ from ..lowering.reading import Outputs, chosen_outputs
 Shape = tuple[int, ...]
 # A count, one sample's shape, or a shape for each argument or for each key of a dictionary.
 Shapes = int | Sequence[int] | Sequence[Sequence[int]] | Mapping[str, int | Sequence[int]] | None
+# Tracing, and several of the settings that it needs, belong to the whole process.
+_ONE_AT_A_TIME = process_lock()
 _GIVE_SHAPES = (
     "give Network.from_torch(module, inputs) a count, one sample's shape, or a list or dictionary of shapes"
 )
@@ -112,22 +115,21 @@ class Subject:
 @contextmanager
 def undisturbed() -> Iterator[None]:
     """Run modules plainly and quietly, whatever the caller's settings are, and leave those as they were."""
-    validating = Distribution._validate_args
-    # A distribution's check of its arguments is a branch on the data, but changes no result.
-    Distribution.set_default_validate_args(False)
-    try:
-        with (
-            warnings.catch_warnings(action="ignore"),
-            torch.random.fork_rng(devices=[]),
-            torch.inference_mode(False),
-            torch.no_grad(),
-            torch.autocast("cpu", enabled=False),
-            torch.compiler.set_stance("force_eager") if "torch._dynamo" in sys.modules else nullcontext(),
-            np.errstate(all="ignore"),
-        ):
-            yield
-    finally:
-        Distribution.set_default_validate_args(validating)
+    with (
+        _ONE_AT_A_TIME,
+        ExitStack() as undo,
+        warnings.catch_warnings(action="ignore"),
+        torch.random.fork_rng(devices=[]),
+        torch.inference_mode(False),
+        torch.no_grad(),
+        torch.autocast("cpu", enabled=False),
+        torch.compiler.set_stance("force_eager") if "torch._dynamo" in sys.modules else nullcontext(),
+        np.errstate(all="ignore"),
+    ):
+        undo.callback(Distribution.set_default_validate_args, Distribution._validate_args)
+        # A distribution's check of its arguments is a branch on the data, but changes no result.
+        Distribution.set_default_validate_args(False)
+        yield
 
 
 def label(name: str, module: nn.Module) -> str:
