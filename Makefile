@@ -4,7 +4,7 @@ INSTALLED := .venv/installed
 UNFINISHED := .venv/unfinished
 REPRODUCED := .venv/reproduced
 
-.PHONY: reproduce test lab kernel constraints
+.PHONY: reproduce test lint lab kernel constraints
 
 # DVC's stages take Python from the PATH. Without git, it needs telling so, in a file that is not tracked.
 # A clone comes with every result, which DVC would take as up to date, so the first run is forced.
@@ -13,17 +13,22 @@ reproduce: kernel
 	PATH="$$PWD/$(BIN):$$PATH" $(BIN)/python -m dvc repro $(if $(wildcard $(REPRODUCED)),,--force)
 	@touch $(REPRODUCED)
 
-test: kernel
+test: $(INSTALLED)
+	$(MAKE) --no-print-directory -j2 lint kernel
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal
+
+lint: $(INSTALLED)
 	$(BIN)/python -m ruff check .
 	$(BIN)/python -m ruff format --check .
 	$(BIN)/python -m mypy
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal
 
 lab: kernel
 	PATH="$$PWD/$(BIN):$$PATH" JUPYTER_PREFER_ENV_PATH=1 $(BIN)/python -m jupyterlab
 
-# Otherwise the first long search would start the compiler, and go on without it.
+# Otherwise the first long search would start the compiler, and go on without it. An editable install has no
+# bytecode either, which slows every command where Python may not write it.
 kernel: $(INSTALLED)
+	$(BIN)/python -m compileall -q amite_core
 	$(BIN)/python -m amite_core.bounding.walks.compiled.loading
 
 # An environment that was left half made, or made in another folder, is started afresh.
@@ -36,7 +41,9 @@ $(INSTALLED): pyproject.toml constraints.txt $(MOVED)
 		rm -rf .venv && mkdir .venv && touch $(UNFINISHED) && $(PYTHON) -m venv .venv; \
 	fi
 	@touch $(UNFINISHED) && rm -f $@
-	$(BIN)/python -m pip install --constraint constraints.txt --editable '.[test]'
+	$(BIN)/python -m pip install --no-compile --constraint constraints.txt --editable '.[test]'
+	@# On every core, unlike pip. Some packages ship files that are not meant to compile.
+	@$(BIN)/python -m compileall -qq -j0 .venv/lib || true
 	@pwd -P > $@ && rm $(UNFINISHED)
 
 # Pin the newest versions that pyproject.toml allows. A suffix such as +cpu names one build, so it is dropped.
