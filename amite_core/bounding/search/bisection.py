@@ -19,7 +19,7 @@ QUEUE_BYTES = 1 << 28
 _FEWEST_PARENTS = 64
 # A call costs about the same for this many boxes as for one, and twice as much for this share of a batch.
 _WORTH_A_CALL, _CHEAP_SHARE = 16, 1 / 8
-_BOXES_PER_EXCESS = 6
+_BOXES_PER_EXCESS = 3
 _HISTORY_GROWTH = 1.1
 # Most questions end within this many boxes, before shrinking them and gradients would pay; and backward walks.
 _PLAIN_BOXES, _FORWARD_BOXES = 128, 768
