@@ -1,6 +1,6 @@
 """Ranges of deployed policies with many inputs, with the defaults, against recorded alpha-CROWN and attained values.
 
-python -m benchmarks.policies [FOLDER] [--match PART]
+python -m benchmarks.policies [FOLDER] [--match PART] [--timeout SECONDS]
 """
 
 import argparse
@@ -19,9 +19,9 @@ POLICIES = DEFAULT_FOLDER.with_name("policies")
 REFERENCE_ROUNDING = 1e-9
 
 
-def measure(folder: Path, case: dict) -> tuple[object, ...]:
+def measure(folder: Path, case: dict, timeout: float) -> tuple[object, ...]:
     net = amite.load_network(folder / case["file"], outputs=case["output"])
-    bound = amite.bound_range(net, case["lower"], case["upper"])
+    bound = amite.bound_range(net, case["lower"], case["upper"], timeout=timeout)
     low, high = (np.array(case["attained"][end]) for end in ("lower", "upper"))
     if (bound.lower > low + REFERENCE_ROUNDING).any() or (bound.upper < high - REFERENCE_ROUNDING).any():
         raise AssertionError(f"{case['name']}: the bound misses a value that was attained")
@@ -46,14 +46,12 @@ def main() -> None:
         "folder", nargs="?", type=Path, default=POLICIES, help="holds cases.json and its files"
     )
     parser.add_argument("--match", default="", help="a part of the cases' names")
+    parser.add_argument("--timeout", type=float, default=10, help="for each case")
     arguments = parser.parse_args()
     cases = json.loads((arguments.folder / "cases.json").read_text())
     header = ("case", "inputs", "over attained", "over alpha-CROWN", "own attained", "converged", "seconds")
-    print(
-        text.table(
-            header, [measure(arguments.folder, case) for case in cases if arguments.match in case["name"]]
-        )
-    )
+    chosen = [case for case in cases if arguments.match in case["name"]]
+    print(text.table(header, [measure(arguments.folder, case, arguments.timeout) for case in chosen]))
 
 
 if __name__ == "__main__":
