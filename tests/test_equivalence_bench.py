@@ -129,6 +129,13 @@ def test_passes_over_few_stimuli_still_show_what_hum_would_not_cause(rng):
     assert check_equivalence(DESIGN, x[shuffled], y[shuffled]).verdict == "different"
 
 
+def test_a_log_that_mostly_rests_at_one_stimulus_has_no_passes(rng):
+    x = np.zeros((600, 2))
+    x[[0, 4, *range(20, 600, 20)]] = rng.uniform(-1, 1, (31, 2))
+    y = DESIGN(x)[:, 0] + rng.normal(0, NOISE, 600)
+    assert check_equivalence(DESIGN, x, y, tolerance=0.02).verdict == "equivalent"
+
+
 def test_limits_that_cross_give_no_verdict(rng):
     x, y = measure(rng, "two passes", "independent", "slope", 0.015)
     result = check_equivalence(DESIGN, x, y + OPPOSED["drift"], tolerance=0.01, independent=True)

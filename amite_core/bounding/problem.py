@@ -79,9 +79,8 @@ class Problem:
             ceilings = sides.ceilings(*(end[None] for end in saturation_limits(graph)))[0]
         witnesses = Witnesses(self.network, sides, self.lower, self.upper)
         if any(part._device for part in self.network._parts or (self.network,)):
-            from .search.enumeration import (
-                enumerated,  # It brings the emulators, which most searches do without.
-            )
+            # It brings the emulators, which most searches do without.
+            from .search.enumeration import enumerated
 
             found = enumerated(self.network, self.lower, self.upper, witnesses, self.clock.expired)
             ceilings = np.minimum(ceilings, found)

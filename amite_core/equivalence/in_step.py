@@ -66,6 +66,7 @@ def _period(stimulus: Indices) -> int:
     # A pass may hold a stimulus, or come back to it on the way down.
     returns = starts[stimulus[starts] == stimulus[starts[:1]]]
     for period in returns[1:5] - returns[:1]:
-        if 2 * period <= len(stimulus) + 1 and np.mean(stimulus[period:] == stimulus[:-period]) >= _REGULAR:
+        fits = _REGULAR * stimulus.max() < period <= (len(stimulus) + 1) / 2
+        if fits and np.mean(stimulus[period:] == stimulus[:-period]) >= _REGULAR:
             return int(period)
     return 0
