@@ -131,7 +131,7 @@ def test_passes_over_few_stimuli_still_show_what_hum_would_not_cause(rng):
 
 def test_a_log_that_mostly_rests_at_one_stimulus_has_no_passes(rng):
     x = np.zeros((600, 2))
-    x[[0, 4, *range(20, 600, 20)]] = rng.uniform(-1, 1, (31, 2))
+    x[[0, 2, 3, 4, *range(20, 600, 20)]] = rng.uniform(-1, 1, (33, 2))
     y = DESIGN(x)[:, 0] + rng.normal(0, NOISE, 600)
     assert check_equivalence(DESIGN, x, y, tolerance=0.02).verdict == "equivalent"
 
