@@ -141,6 +141,22 @@ def test_planes_cover_a_node_s_own_errors():
         assert planes.tops[1] >= 2 * 2.5 + 0.125 and planes.tops[0] >= -1.5 + 0.125
 
 
+@pytest.mark.parametrize("name", ["relu", "tanh", "elu"])
+def test_a_box_has_the_same_planes_alone_as_beside_another(name):
+    net, upper = random_network([3, 5, 5, 1], name, seed=3, gain=2.0), np.array([[0.5] * 3, [0.1] * 3])
+    bounder, seeds = (
+        TaylorBounder(Forward(net._graph, CPU), -upper[0], upper[0], 1),
+        np.array([[-1.0], [1.0]]),
+    )
+    alone, beside = (
+        bounder(-upper[first:], upper[first:], lambda: False)
+        .backward()
+        .planes(np.full(2, 1 - first), seeds, 5)
+        for first in (1, 0)
+    )
+    assert alone.tops == pytest.approx(beside.tops, rel=1e-3)
+
+
 def test_split_neurons_tighten_the_planes_and_hold_where_they_have_their_signs():
     net, upper = random_network([13, 12, 1], "relu", seed=1), np.ones(13)
     points = np.sign(np.random.default_rng(0).normal(size=(400, 13)))
@@ -230,7 +246,7 @@ def test_many_inputs_converge_and_contain_every_corner(sizes, name):
 def test_second_order_is_taken_where_it_pays_with_many_inputs():
     net, upper = random_network([20, 64, 64, 1], "softplus", gain=2.0), np.full(20, 0.3)
     bounder = TaylorBounder(Forward(net._graph, CPU), -upper, upper, 1)
-    bounder.study(lambda: False)
+    bounder.study(lambda: False, tuned=True)
     bound = amite.bound_range(net, -upper, upper, timeout=None, stop=after(40))
     assert bounder.basis.order == 2
     assert_contains(bound, [*bound.argmin, *bound.argmax], net)

@@ -39,8 +39,8 @@ class Tanh(Smooth):
         lower, upper, s = scale * values.lower, scale * values.upper, slope / (scale * scale)
         held = xp.minimum(xp.maximum(s, 1e-300), 1.0)
         turn = xp.log((1 + xp.sqrt(1 - held)) / xp.sqrt(held))
-        points = xp.stack([lower, upper, turn, -turn])
-        points = xp.minimum(xp.maximum(points, lower), upper)
+        far = turn + xp.inf
+        points = xp.minimum(xp.maximum(xp.stack([-far, far, turn, -turn]), lower), upper)
         heights = xp.tanh(points) - s * points
         # The turning point is off by under 10⁻¹², which costs its square. The rest is rounding.
         error = inflate(2 * LIBRARY_ERROR + gamma(4) * abs(s) * xp.maximum(-lower, upper))

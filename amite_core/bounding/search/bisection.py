@@ -3,6 +3,7 @@
 import contextlib
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -25,6 +26,8 @@ _HISTORY_GROWTH = 1.1
 _PLAIN_BOXES, _FORWARD_BOXES = 128, 768
 _STEPS, _STEPS_ON_THE_WHOLE_BOX = 6, 30
 _WORTH_AN_ASCENT = 512
+# A backward walk has a row for each open side of each box. A batch has room for this many a box.
+_ROWS_PER_BOX = 4
 # A side whose goal is out of reach is given up once four times the boxes, and this many, gain under 5%.
 _PATIENCE = 4096
 
@@ -62,7 +65,9 @@ class Search:
         if self.boxes == 0:
             ranges = self.bounder.intervals(self._queue.lower, self._queue.upper)
             self._queue.ceilings[...] = np.fmin(self.ceilings, self.witnesses.sides.ceilings(*ranges))
-        openings = [self._ascend, self._study_the_whole_box] if self.bounder.many_inputs else []
+        openings: list[Callable[[], None]] = []
+        if self.bounder.many_inputs:
+            openings = [partial(self._study, tuned=False), self._ascend, partial(self._study, tuned=True)]
         rounds = 0
         while True:
             self.ceilings = np.maximum(self._settled, self._queue.ceilings.max(axis=0, initial=-np.inf))
@@ -109,15 +114,17 @@ class Search:
             self._ascended_at = self.boxes
             self.witnesses.ascend(self._open_sides(), gradients, 60 if many else 16, self._expired)
 
-    def _study_the_whole_box(self) -> None:
-        """Splitting gains little with many inputs, so the box itself gets every effort first."""
+    def _study(self, tuned: bool) -> None:
+        """Splitting gains little with many inputs, so the whole box gets a quick look, and then every effort."""
         with contextlib.suppress(OutOfTime):
-            self.bounder.study(self._expired)
+            self.bounder.study(self._expired, tuned)
         # A split that helps one side only doubles the others' work, so each gets a copy if that is affordable.
-        if self._queue.ceilings.size <= min(4 * self.bounder.batch, self._capacity // 4):
+        if tuned and self._queue.ceilings.size <= min(
+            _ROWS_PER_BOX * self.bounder.batch, self._capacity // 4
+        ):
             self._queue = self._queue.by_side()
         self._thorough, counted = True, self.boxes
-        self._examine(self._queue, _STEPS_ON_THE_WHOLE_BOX)
+        self._examine(self._queue, _STEPS_ON_THE_WHOLE_BOX if tuned else _STEPS)
         self.boxes = counted
 
     def _give_up_the_hopeless(self, worst: Boxes) -> None:
@@ -193,7 +200,9 @@ class Search:
         # An examination must see the same peaks on any number of cores, so threads finish before any is offered.
         threaded = self.bounder.gains_from_threads(len(boxes))
         lanes = 2 if threaded else 1
-        size = math.ceil(len(boxes) / (lanes * math.ceil(len(boxes) / (lanes * self.bounder.batch))))
+        rows = np.count_nonzero(boxes.ceilings > enough) if steps else 0
+        load = max(len(boxes), rows / _ROWS_PER_BOX) / self.bounder.batch
+        size = math.ceil(len(boxes) / (lanes * math.ceil(load / lanes)))
         batches = [boxes[first : first + size] for first in range(0, len(boxes), size)]
         for batch, found in zip(batches, (in_threads if threaded else map)(examined, batches), strict=True):
             if found is not None:

@@ -53,7 +53,7 @@ def applies_to(forward: Forward) -> bool:
 class Backward:
     """A graph on a batch of boxes, on the host, given the range of each function's argument.
 
-    ``neurons`` says which columns of a box's signs belong to which node.
+    ``neurons`` says which columns of a box's signs belong to which node, from left to right.
     """
 
     graph: Graph
@@ -72,13 +72,13 @@ class Backward:
         tuning: Floats | None = None,
     ) -> Planes:
         """A row for each of ``owners``, which are boxes, with that row of the weights ``seeds``, ``signs`` and ``tuning``."""
-        graph, box = self.graph, self.boxes[owners]
+        # The rows of a single box share its ranges, and all that is worked out from them.
+        whose = owners if len(self.boxes.lower) > 1 else slice(None)
+        graph, box = self.graph, self.boxes[whose]
         lines: dict[Node, Lines] = {
-            node: _lines(node, self.ranges[node][owners]) for node in graph.nodes if isinstance(node, Apply)
+            node: _lines(node, self.ranges[node][whose]) for node in graph.nodes if isinstance(node, Apply)
         }
-        split = {
-            node: line for node, line in lines.items() if node in self.neurons and isinstance(line, KinkLines)
-        }
+        split = {node: line for node in self.neurons if isinstance(line := lines[node], KinkLines)}
         for node, line in split.items():
             assert signs is not None and tuning is not None
             line.resume(
@@ -93,6 +93,8 @@ class Backward:
             return [lines[node].pull(weight)]
 
         def pulled() -> Floats:
+            if self.expired():
+                raise OutOfTime
             return np.asarray(graph.walk_back(seeds, pull))
 
         def push(rate: float, node: Node, *sources: Floats) -> Floats:
@@ -101,9 +103,7 @@ class Backward:
             return lines[node].push(sources[0], rate)
 
         slopes = pulled()
-        for rate in np.geomspace(1, 0.3 / steps, steps).tolist():
-            if self.expired():
-                raise OutOfTime
+        for rate in np.geomspace(1, 0.3 / max(steps, 1), steps).tolist():
             peak = np.asarray(np.where(slopes > 0, box.upper, box.lower), dtype=np.float64)
             graph.walk(peak, partial(push, rate))
             slopes = pulled()
@@ -112,7 +112,7 @@ class Backward:
             for node, line in lines.items()
             if isinstance(node, Apply)
         }
-        planes = Planes(self._tops(owners, slopes, weights, lines, offsets), slopes)
+        planes = Planes(self._tops(whose, slopes, weights, lines, offsets), slopes)
         if split:
             gaps = [_dot(np.abs(weights[node]), each.upper - each.lower) for node, each in offsets.items()]
             planes.slack = np.sum(gaps, axis=0)
@@ -124,7 +124,7 @@ class Backward:
 
     def _tops(
         self,
-        owners: np.ndarray,
+        owners: np.ndarray | slice,
         slopes: Floats,
         weights: dict[Node, Floats],
         lines: dict[Node, Lines],
@@ -133,7 +133,7 @@ class Backward:
         """The proof. ``sizes`` adds up the size of every product that went into the weights or goes into the sum."""
         box, (magnitudes, errors) = self.boxes[owners], self._magnitudes()
         tops = np.maximum(slopes * box.lower, slopes * box.upper).sum(axis=1)
-        sizes, own_errors = _dot(np.abs(slopes), box.magnitude()), np.zeros(len(owners))
+        sizes, own_errors = _dot(np.abs(slopes), box.magnitude()), np.zeros(len(slopes))
         for node, weight in weights.items():
             size = np.abs(weight)
             if isinstance(node, Affine):

@@ -20,6 +20,7 @@ from .blame import gains, influence
 from .compiled.switch import Switch
 from .compiled.walk import CompiledWalk
 from .forward import Forward, Record
+from .neuron_ranges import narrowed
 
 # One box's Taylor model holds at most this many numbers, and one layer multiplies at most this many pairs.
 _MOST_COEFFICIENTS = 1 << 22
@@ -30,7 +31,8 @@ _MOST_SPARSE_SYMBOL_COEFFICIENTS = 1 << 16
 _BATCH_COEFFICIENTS = 1 << 21
 _FEW_INPUTS, _FEW_INPUTS_FOR_KINKS = 8, 12
 _MOST_SPLIT_NEURONS = 2048
-_MOST_STUDIED_MULTIPLICATIONS = 1_000_000_000
+# With more inputs than the first, splitting a neuron barely narrows the others, so a model is kept to the second.
+_MOST_VARIABLES_FOR_KINKS, _ROWS_BESIDE_BACKWARD = 128, 16
 _LARGEST_BATCH = 1024
 # About how many times quicker the compiled walk is.
 _COMPILED_SPEED = 4
@@ -89,17 +91,12 @@ class TaylorBounder:
         weights = [weight for node in forward.maps for weight in node.weights]
         heaviest = max([1, *(weight.size for weight in weights)])
         self._rows = min(_MOST_COEFFICIENTS // graph.widest, _MOST_MULTIPLICATIONS // heaviest)
-        free, most = free_inputs(lower, upper), max(1, self._rows // 2)
-        self.variables = free if len(free) else np.zeros(1, dtype=int)
-        if len(free) > most:  # The least influential stay plain intervals.
-            self.variables = np.sort(
-                free[np.argsort(-self._spread(lower, upper)[free], kind="stable")[:most]]
-            )
+        self._walks_back, free = applies_to(forward), free_inputs(lower, upper)
+        self.variables = self._chosen(free) if len(free) else np.zeros(1, dtype=int)
         self._is_variable = self.backend.array(
             (self.variables[:, None] == np.arange(len(lower))).astype(np.float64)
         )
         self.many_inputs = len(free) > (_FEW_INPUTS if forward.is_curved else _FEW_INPUTS_FOR_KINKS)
-        self._walks_back = applies_to(forward)
         self._sparse = self._walks_back and any(map(matrices.is_sparse, weights))
         self._use_order(order)
         self._neurons = _kinks(graph) if self._walks_back and self.many_inputs else {}
@@ -108,6 +105,16 @@ class TaylorBounder:
         self._known: dict[Node, Interval] = {}
         # Where the last boxes that left a function's domain did so.
         self.undefined: list[str] = []
+
+    def _chosen(self, free: np.ndarray) -> np.ndarray:
+        """The least influential inputs stay plain intervals: nearly all, where backward walks do better."""
+        most = self._rows // 2 if self.forward.is_curved else min(self._rows // 2, _MOST_VARIABLES_FOR_KINKS)
+        if len(free) <= most:
+            return free
+        spread = self._spread(*self._box)[0, free]
+        if self._walks_back and np.count_nonzero(spread > 0.01 * spread.max()) > most:
+            self._rows = min(self._rows, _ROWS_BESIDE_BACKWARD)
+        return np.sort(free[np.argsort(-spread, kind="stable")[: max(1, self._rows // 2)]])
 
     def _use_order(self, order: int) -> None:
         graph = self.forward.graph
@@ -202,10 +209,10 @@ class TaylorBounder:
         return found
 
     @np.errstate(all="ignore")
-    def study(self, expired: Callable[[], bool]) -> None:
-        """Find what helps on every later box: tighter ranges of the neurons, and whether second order pays."""
+    def study(self, expired: Callable[[], bool], tuned: bool) -> None:
+        """Find what helps on every later box: tighter ranges of the neurons and, if ``tuned``, the better order."""
         graph = self.forward.graph
-        if self.forward.is_curved and self.basis.order == 1 and not self.forward.given:
+        if tuned and self.forward.is_curved and self.basis.order == 1 and not self.forward.given:
             first = self._walk(*self._box, expired)[0]
             self._use_order(2)
             second = self._walk(*self._box, expired)[0]
@@ -219,7 +226,9 @@ class TaylorBounder:
             }
             if node in ranges:
                 backward = Backward(part, self._host_maps, Interval(np, *self._box), ranges, {}, expired)
-                self._known[node] = _tightened(backward, ranges[node], node.activation.shape.piecewise_linear)
+                self._known[node] = narrowed(
+                    backward, ranges[node], node.activation.shape.piecewise_linear, tuned
+                )
 
     def _walk(
         self,
@@ -260,30 +269,14 @@ class TaylorBounder:
 
 
 def _kinks(graph: Graph) -> dict[Node, slice]:
-    """The neurons that may be split, with their columns. Splitting a smooth one has not been seen to pay."""
+    """The last layers' neurons, which may be split, with their columns. Smooth ones have not been seen to pay."""
     columns: dict[Node, slice] = {}
     end = 0
-    for node in graph.nodes:
-        if isinstance(node, Apply) and node.activation.shape.piecewise_linear:
+    for node in reversed(graph.nodes):
+        kinked = isinstance(node, Apply) and node.activation.shape.piecewise_linear
+        if kinked and end + node.size <= _MOST_SPLIT_NEURONS:
             columns[node], end = slice(end, end + node.size), end + node.size
-    return columns if end <= _MOST_SPLIT_NEURONS else {}
-
-
-def _tightened(backward: Backward, known: Interval, kinked: bool) -> Interval:
-    """The range of the graph's outputs on one box, for as many of those that matter as is affordable."""
-    size = known.lower.shape[1]
-    wanted = np.flatnonzero(~known.avoids_zero()[0]) if kinked else np.arange(size)
-    cost = backward.graph.weight_count + 200 * sum(node.size for node in backward.graph.nodes)
-    wanted = wanted[np.argsort((known.lower - known.upper)[0, wanted])][
-        : _MOST_STUDIED_MULTIPLICATIONS // (2 * cost)
-    ]
-    seeds = np.zeros((2, len(wanted), size))
-    seeds[:, np.arange(len(wanted)), wanted] = [[-1], [1]]
-    seeds = seeds.reshape(-1, size)
-    tops = backward.planes(np.zeros(len(seeds), dtype=int), seeds, 8).tops
-    found = Interval.entire(np, known.lower)
-    found.lower[0, wanted], found.upper[0, wanted] = -tops[: len(wanted)], tops[len(wanted) :]
-    return known.intersect(found)
+    return columns
 
 
 def _described(node: Apply | Change) -> str:

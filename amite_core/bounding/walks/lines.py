@@ -106,7 +106,7 @@ class CurveLines(Lines):
         return weight * self.slope
 
     def push(self, v: Floats, rate: float) -> Floats:
-        self._aim += 0.6 * rate * (v - self._aim)
+        self._aim = self._aim + 0.6 * rate * (v - self._aim)
         return self._height + self.slope * (v - self._touch)
 
     def _tangents(self, points: Floats, heights: Floats) -> Floats:
