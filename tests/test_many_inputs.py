@@ -25,9 +25,7 @@ def test_a_deep_convolutional_network_is_bounded_tightly_without_a_split():
     torch.manual_seed(0)
     steps = [step for _ in range(4) for step in (nn.Conv2d(3, 3, 3, padding=1), nn.ReLU())]
     module = nn.Sequential(nn.Unflatten(1, (3, 24, 24)), *steps, nn.Flatten(), nn.Linear(1728, 1)).double()
-    bound = amite.bound_range(
-        module.eval(), np.full(1728, 0.48), 0.52, rtol=0.1, timeout=None, bisect=False
-    )
+    bound = amite.bound_range(module.eval(), np.full(1728, 0.48), 0.52, rtol=0.1, timeout=None, bisect=False)
     reached = module(torch.tensor(np.vstack([bound.argmin, bound.argmax]))).detach().numpy()
     assert bound.converged and bound.lower <= reached.min() and reached.max() <= bound.upper
 

@@ -308,6 +308,17 @@ def test_convolutions_batch_norm_and_dropout():
     assert_same_function(Network.from_torch(module, (2, 2, 3)), module, (2, 2, 3))
 
 
+@pytest.mark.parametrize("rank", [1, 2, 3])
+def test_transposed_convolutions(rank):
+    torch.manual_seed(rank)
+    layer = getattr(nn, f"ConvTranspose{rank}d")
+    module = nn.Sequential(
+        layer(2, 4, 2, 3, 2, 1, groups=2, dilation=2), nn.Tanh(), layer(4, 1, 2, bias=False)
+    )
+    shape = (2, *(3, 2, 2)[:rank])
+    assert_same_function(Network.from_torch(module, shape), module, shape)
+
+
 def test_batch_norm_scale_is_within_its_stated_error():
     torch.manual_seed(3)
     norm = trained_norm(nn.BatchNorm1d, 200).eval()

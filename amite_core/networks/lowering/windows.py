@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +17,10 @@ from .signal import Index
 
 @dataclass(frozen=True)
 class Window:
-    """One entry per axis of space. With ``ceil``, a last window may hang over the padding's end."""
+    """One entry per axis of space. With ``ceil``, a last window may hang over the padding's end.
+
+    With ``spacings``, the tensor's elements stand that far apart, and a negative padding crops.
+    """
 
     kernel: Sequence[int]
     strides: Sequence[int]
@@ -25,6 +28,7 @@ class Window:
     before: Sequence[int]
     after: Sequence[int]
     ceil: bool = False
+    spacings: Sequence[int] = ()
 
     def over(self, a: Value) -> tuple[Index, NDArray[np.bool_], NDArray[np.bool_]]:
         """The places that are read, (batch, channels, *positions, kernel), and two masks for their last axes.
@@ -36,8 +40,13 @@ class Window:
             a.shape[-rank:], self.kernel, self.strides, self.dilations, self.before, self.after, strict=True
         )
         for axis, (size, length, stride, dilation, before, after) in enumerate(axes):
+            spacing, padding = (self.spacings[axis], 0) if self.spacings else (1, min(before, after))
+            size = (size - 1) * spacing + 1
             room = size + before + after - dilation * (length - 1) - 1
-            if min(length, stride, dilation) < 1 or min(before, after, room + self.ceil * (stride - 1)) < 0:
+            if (
+                min(length, stride, dilation, spacing) < 1
+                or min(padding, room + self.ceil * (stride - 1)) < 0
+            ):
                 raise InputError(
                     f"a {tuple(self.kernel)} kernel with its steps does not fit a shape {a.shape}"
                 )
@@ -46,8 +55,11 @@ class Window:
             check_size([*a.shape[:-rank], inside.size, count, length])
             at = np.arange(count)[:, None] * stride + np.arange(length) * dilation - before
             at = np.expand_dims(at, [each for each in range(2 * rank) if each % rank != axis])
-            coordinates.append(at.clip(0, size - 1))
-            inside, padded = inside & (at >= 0) & (at < size), padded & (at < size + after)
+            coordinates.append(at.clip(0, size - 1) // spacing)
+            inside, padded = (
+                inside & (at >= 0) & (at < size) & (at % spacing == 0),
+                padded & (at < size + after),
+            )
         shape = (*inside.shape[:rank], -1)
         read = tensors.places(a).reshape(*a.shape[:-rank], -1)[
             ..., np.ravel_multi_index(coordinates, a.shape[-rank:])
@@ -70,6 +82,31 @@ def convolution(a: Value, weight: Value, bias: Value | None, window: Window, gro
     stack = kernel.moved(lambda values: values.reshape(groups, -1, length).swapaxes(1, 2))
     result = tensors.reshape(tensors.transpose(tensors.weighted(a, rows, stack, mask)), (batch, -1, *space))
     return result if bias is None else add(result, by_channel(bias, result))
+
+
+def transposed_convolution(
+    a: Value, weight: Value, bias: Value | None, window: Window, groups: int, extra: Sequence[int]
+) -> Value:
+    """It is the convolution, by the mirrored kernel, of the tensor spread out by the strides."""
+    kernel, rank = fixed(weight), len(window.kernel)
+    if a.shape[1] != kernel.shape[0] or a.shape[1] % groups:
+        raise InputError(
+            f"weights for {kernel.shape[0]} channels in {groups} groups are applied to a shape {a.shape}"
+        )
+    if min(*window.before, *window.after, *extra) < 0:
+        raise InputError("a transposed convolution's padding cannot be negative")
+    mirrored = kernel.moved(
+        lambda values: (
+            np.flip(values, tuple(range(-rank, 0)))
+            .reshape(groups, -1, *kernel.shape[1:])
+            .swapaxes(1, 2)
+            .reshape(groups * kernel.shape[1], -1, *window.kernel)
+        )
+    )
+    reach = np.multiply(window.dilations, np.subtract(window.kernel, 1))
+    before, after = (reach - window.before).tolist(), (reach - window.after + extra).tolist()
+    spread = replace(window, strides=[1] * rank, before=before, after=after, spacings=window.strides)
+    return convolution(a, mirrored, bias, spread, groups)
 
 
 def average_pool(a: Value, window: Window, *, count_padding: bool) -> Value:

@@ -15,7 +15,7 @@ from .quantised import Codes
 
 # The runtime removes these, or moves quantisers past them, before it fuses.
 _PASSED = (*MOVES, "Cast", "Clip", "Dropout", "MaxPool", "Relu")
-_PRODUCTS = ("Conv", "Gemm", "MatMul")
+_PRODUCTS = ("Conv", "ConvTranspose", "Gemm", "MatMul")
 _FOLDED = ("Add", "BatchNormalization", "Mul")
 
 

@@ -79,10 +79,33 @@ def _conv(
     pads: Sequence[int] = (),
     strides: Sequence[int] = (),
 ) -> Value:
-    if kernel_shape and tuple(kernel_shape) != weight.shape[2:]:
-        raise InputError(f"kernel_shape={kernel_shape} contradicts the weights' shape {weight.shape}")
-    window = _window(x, weight.shape[2:], auto_pad, pads, strides, dilations)
+    window = _window(x, _kernel(weight, kernel_shape), auto_pad, pads, strides, dilations)
     return windows.convolution(x, weight, bias, window, group)
+
+
+def _conv_transpose(
+    x: Value,
+    weight: Value,
+    bias: Value | None = None,
+    *,
+    output_padding: Sequence[int] = (0,),
+    kernel_shape: Sequence[int] = (),
+    pads: Sequence[int] = (),
+    strides: Sequence[int] = (),
+    dilations: Sequence[int] = (),
+    auto_pad: str = "NOTSET",
+    group: int = 1,
+) -> Value:
+    if auto_pad.startswith("SAME"):
+        raise UnsupportedError(f"auto_pad={auto_pad} is not supported; export the model with explicit pads")
+    window = _window(x, _kernel(weight, kernel_shape), auto_pad, pads, strides, dilations)
+    return windows.transposed_convolution(x, weight, bias, window, group, output_padding)
+
+
+def _kernel(weight: Value, stated: Sequence[int]) -> Sequence[int]:
+    if stated and tuple(stated) != weight.shape[2:]:
+        raise InputError(f"kernel_shape={stated} contradicts the weights' shape {weight.shape}")
+    return weight.shape[2:]
 
 
 def _average_pool(
@@ -231,6 +254,7 @@ LAYERS: dict[str, Operator] = {
     "AveragePool": _average_pool,
     "BatchNormalization": _batch_normalization,
     "Conv": _conv,
+    "ConvTranspose": _conv_transpose,
     "Dropout": _dropout,
     "GRU": _gru,
     "Gemm": _gemm,

@@ -108,9 +108,9 @@ def _convolution(
     output_padding: Sequence[int],
     groups: int,
 ) -> Value:
-    if transposed:
-        raise UnsupportedError("a transposed convolution is not supported")
     window = _window(len(x.shape) - 2, weight.shape[2:], strides, padding, dilations)
+    if transposed:
+        return windows.transposed_convolution(x, weight, bias, window, groups, output_padding)
     return windows.convolution(x, weight, bias, window, groups)
 
 
