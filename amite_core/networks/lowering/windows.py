@@ -36,12 +36,10 @@ class Window:
         The masks say which places are inside the tensor, and which are inside its padding too.
         """
         rank, coordinates, inside, padded = len(self.kernel), [], np.array(True), np.array(True)
-        axes = zip(
-            a.shape[-rank:], self.kernel, self.strides, self.dilations, self.before, self.after, strict=True
-        )
-        for axis, (size, length, stride, dilation, before, after) in enumerate(axes):
-            spacing, padding = (self.spacings[axis], 0) if self.spacings else (1, min(before, after))
-            size = (size - 1) * spacing + 1
+        steps = self.strides, self.dilations, self.spacings or [1] * rank
+        axes = zip(a.shape[-rank:], self.kernel, *steps, self.before, self.after, strict=True)
+        for axis, (elements, length, stride, dilation, spacing, before, after) in enumerate(axes):
+            size, padding = (elements - 1) * spacing + 1, 0 if self.spacings else min(before, after)
             room = size + before + after - dilation * (length - 1) - 1
             if (
                 min(length, stride, dilation, spacing) < 1
@@ -69,6 +67,8 @@ class Window:
 
 def convolution(a: Value, weight: Value, bias: Value | None, window: Window, groups: int) -> Value:
     kernel, (batch, channels) = fixed(weight), a.shape[:2]
+    if len(a.shape) != len(kernel.shape):
+        raise InputError(f"weights of shape {kernel.shape} are applied to a shape {a.shape}")
     if channels != kernel.shape[1] * groups:
         raise InputError(f"weights for {kernel.shape[1] * groups} channels are applied to a shape {a.shape}")
     read, inside, _ = window.over(a)
