@@ -194,6 +194,25 @@ def test_boxes_share_the_time(monkeypatch, timeout, needs, verdict):
     assert clock[0] <= (timeout or math.inf)
 
 
+def test_each_of_very_many_boxes_gets_enough_time_to_finish(monkeypatch):
+    """The first ten need more than an equal share, and the rest next to nothing."""
+    clock = [0.0]
+
+    def decide(problem, *_):
+        needs = 0.04 if problem.lower[0] < 10 else 0.0
+        clock[0] += min(needs, problem.clock.seconds)
+        return Decision(
+            *(("holds", None, "done") if needs <= problem.clock.seconds else ("undecided", None, "timeout")),
+            1,
+            (),
+        )
+
+    monkeypatch.setattr(turns, "decide", decide)
+    monkeypatch.setattr(time, "perf_counter", lambda: clock[0])
+    text = " and ".join(f"({at} <= x0 <= {at + 1} implies y0 > -1)" for at in range(20))
+    assert verify(DIAMOND, text, 0, 20, timeout=0.45).verdict == "holds"
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

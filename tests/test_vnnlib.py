@@ -196,6 +196,12 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
+def test_a_plain_list_of_boxes_may_be_longer_than_a_product(read):
+    listed = "".join(f"(and (<= {at} X_0 {at + 1}) (>= Y_0 {at}))" for at in range(4200))
+    cases = cases_of(read(f"{DECLARED}(assert (<= 0 X_1 1))(assert (or {listed}))"), NAMES.inputs)
+    assert [case.box.lower[0] for case in cases] == list(range(4200))
+
+
 def test_lower_and_upper_narrow_a_files_boxes(folder):
     assert verify("net.onnx", "unsafe.vnnlib").verdict == "violated"
     assert verify("net.onnx", "unsafe.vnnlib", -0.001, 0.001).verdict == "holds"

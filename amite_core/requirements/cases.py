@@ -9,6 +9,7 @@ from .boxes import Box, Corners, is_bound
 from .conditions import AllOf, AnyOf, Condition, Inequality
 from .terms import Term, constant, value_of
 
+# From multiplying two disjunctions. A plain list of clauses is held by its size alone.
 MAX_CLAUSES = 4096
 # The inequalities of all clauses, counted each time that they appear; and the inputs of all boxes.
 MAX_SIZE = 1_000_000
@@ -73,7 +74,7 @@ def _clauses(condition: Condition) -> list[Clause]:
         clauses, size = [], 0
         for choices in map(_clauses, condition.parts):
             clauses += choices
-            _check_growth(len(clauses), size := size + _size(choices))
+            _limit("inequalities", size := size + _size(choices), MAX_SIZE)
         return clauses
     common: list[Inequality] = []
     clauses = [()]
@@ -86,17 +87,13 @@ def _clauses(condition: Condition) -> list[Clause]:
 
 
 def _product(first: list[Clause], second: list[Clause]) -> list[Clause]:
-    _check_growth(len(first) * len(second), _size(first) * len(second) + _size(second) * len(first))
+    _limit("ways to fail", len(first) * len(second), max(MAX_CLAUSES, len(first), len(second)))
+    _limit("inequalities", _size(first) * len(second) + _size(second) * len(first), MAX_SIZE)
     return [left + right for left in first for right in second]
 
 
 def _size(clauses: list[Clause]) -> int:
-    return sum(map(len, clauses))
-
-
-def _check_growth(clauses: int, size: int) -> None:
-    _limit("ways to fail", clauses, MAX_CLAUSES)
-    _limit("inequalities", size, MAX_SIZE)
+    return sum(max(len(clause), 1) for clause in clauses)
 
 
 def _limit(what: str, count: int, most: int) -> None:

@@ -18,6 +18,8 @@ from .names import Names
 
 # A search starts afresh at each turn, so the first turn is short and the next ones grow quickly.
 _FIRST_TURN_SECONDS, _GROWTH = (0.25, 2.0), 8
+# Among thousands of cases, an equal share would let none of them finish.
+_SHORTEST_TURN = 0.05
 
 
 @dataclass
@@ -41,7 +43,7 @@ class Turns:
             this_round, waiting = waiting, []
             for place, case in enumerate(this_round):
                 left = len(this_round) - place
-                share = clock.left / left
+                share = max(clock.left / left, _SHORTEST_TURN)
                 # A case takes its whole share if it is alone, or if no time would remain for a longer turn.
                 is_last = (left == 1 and not waiting) or share < 4 * turn
                 decision = self._search(case, clock.part(share if is_last else turn))

@@ -43,12 +43,18 @@ def _rule(node: Node, *sources: Ends) -> Ends:
 
 
 def _extremes(node: Affine, sources: tuple[Ends, ...], sign: int) -> list[End]:
-    totals: list[End] = [Fraction(bias) for bias in node.bias.tolist()]
-    for weight, ends in zip(node.weights, sources, strict=True):
-        for value, row, column in zip(*(each.tolist() for each in matrices.to_entries(weight)), strict=True):
-            end, total = ends[column][value * sign > 0], totals[row]
-            infinite = isinstance(end, float) or isinstance(total, float)
-            totals[row] = sign * math.inf if infinite else total + Fraction(value) * end
+    terms = [
+        (row, value, ends[column][value * sign > 0])
+        for weight, ends in zip(node.weights, sources, strict=True)
+        for value, row, column in zip(*(each.tolist() for each in matrices.to_entries(weight)), strict=True)
+    ]
+    unlimited = {row for row, _, end in terms if isinstance(end, float)}
+    totals: list[End] = [
+        sign * math.inf if row in unlimited else Fraction(bias) for row, bias in enumerate(node.bias.tolist())
+    ]
+    for row, value, end in terms:
+        if row not in unlimited:
+            totals[row] += Fraction(value) * end
     return totals
 
 
