@@ -3,8 +3,9 @@
     python -m benchmarks.marabou [FOLDER] [--marabou COMMAND] [--every N] [--timeout SECONDS] [--csv FILE]
 
 Each time is wall time from start to exit, after one warm-up run of each tool. Both get the same unpacked files and
-their default settings. A run that decides nothing counts as the whole timeout, so a ratio is a lower bound where
-Marabou timed out. Instances on which Marabou stops with an error are listed and left out of the mean.
+their default settings, and --timeout in place of the instances' own limits. A run that decides nothing counts as the
+whole timeout, so a ratio is a lower bound where Marabou timed out. Instances on which Marabou stops with an error are
+listed and left out of the mean.
 """
 
 import argparse
@@ -86,15 +87,16 @@ def main(words: list[str] | None = None) -> int:
     if not shutil.which(peer[0]) or subprocess.run([*peer, "--version"], capture_output=True).returncode:
         sys.exit("Marabou does not start; pip install maraboupy, or give --marabou PATH/bin/Marabou")
     for instance in sample(arguments):
-        timeout = min(arguments.timeout, instance.timeout or math.inf)
         with tempfile.TemporaryDirectory() as folder:
             files = [Path(folder) / "network.onnx", Path(folder) / "property.vnnlib"]
             for file, source in zip(files, (instance.network, instance.requirement), strict=True):
                 file.write_bytes(contents(source))
             if not rows:
                 timed(ours, files, 1)
-            theirs, their_seconds = timed(peer, files, timeout)
-            mine, my_seconds = ("not run", None) if theirs == "error" else timed(ours, files, timeout)
+            theirs, their_seconds = timed(peer, files, arguments.timeout)
+            mine, my_seconds = (
+                ("not run", None) if theirs == "error" else timed(ours, files, arguments.timeout)
+            )
         row = described(instance) | {"amite": mine, "marabou": theirs}
         row |= {"amite_seconds": my_seconds, "marabou_seconds": my_seconds and their_seconds}
         rows.append(row | {"ratio": my_seconds and their_seconds / my_seconds})
