@@ -96,6 +96,7 @@ REFUSED = {
     "ConvTranspose .* explicit pads": model([("ConvTranspose", "x", weights(1, 1, 2), {"auto_pad": "SAME_UPPER"})], ("N", 1, 4)),
     "attribute 'output_shape'": model([("ConvTranspose", "x", weights(1, 1, 2), {"output_shape": [5]})], ("N", 1, 4)),
     "weights of shape": model([("Conv", "x", weights(1, 2, 2))], ("N", 2, 4, 4)),
+    "each of its 2 axes": model([("ConvTranspose", "x", weights(1, 1, 2, 2), {"output_padding": [0]})], ("N", 1, 3, 3)),
     "weights for 3 channels": model([("ConvTranspose", "x", weights(3, 1, 2))], ("N", 2, 4)),
     "backward slice": model([("Slice", "x", whole(-1), whole(2**63 - 1), whole(1), whole(-1)), ("Concat", "x", ".", {"axis": 1})]),
     "opset 30 is newer": model([("Relu", "x")], opset=30),

@@ -119,9 +119,8 @@ class Search:
         with contextlib.suppress(OutOfTime):
             self.bounder.study(self._expired, tuned)
         # A split that helps one side only doubles the others' work, so each gets a copy if that is affordable.
-        if tuned and self._queue.ceilings.size <= min(
-            _ROWS_PER_BOX * self.bounder.batch, self._capacity // 4
-        ):
+        most_copies = min(_ROWS_PER_BOX * self.bounder.batch, self._capacity // 4)
+        if tuned and self._queue.ceilings.size <= most_copies:
             self._queue = self._queue.by_side()
         self._thorough, counted = True, self.boxes
         self._examine(self._queue, _STEPS_ON_THE_WHOLE_BOX if tuned else _STEPS)

@@ -31,8 +31,10 @@ _MOST_SPARSE_SYMBOL_COEFFICIENTS = 1 << 16
 _BATCH_COEFFICIENTS = 1 << 21
 _FEW_INPUTS, _FEW_INPUTS_FOR_KINKS = 8, 12
 _MOST_SPLIT_NEURONS = 2048
-# With more inputs than the first, splitting a neuron barely narrows the others, so a model is kept to the second.
-_MOST_VARIABLES_FOR_KINKS, _ROWS_BESIDE_BACKWARD = 128, 16
+# With more inputs, a split barely narrows the other neurons, and a large model would only make each box dear.
+_MOST_VARIABLES_FOR_KINKS = 128
+# The variables and symbols of a model that leaves the work to backward walks.
+_ROWS_BESIDE_BACKWARD = 16
 _LARGEST_BATCH = 1024
 # About how many times quicker the compiled walk is.
 _COMPILED_SPEED = 4

@@ -89,12 +89,13 @@ def transposed_convolution(
 ) -> Value:
     """It is the convolution, by the mirrored kernel, of the tensor spread out by the strides."""
     kernel, rank = fixed(weight), len(window.kernel)
-    if a.shape[1] != kernel.shape[0] or a.shape[1] % groups:
+    if a.shape[1] != kernel.shape[0] or groups < 1 or a.shape[1] % groups:
         raise InputError(
             f"weights for {kernel.shape[0]} channels in {groups} groups are applied to a shape {a.shape}"
         )
-    if min(*window.before, *window.after, *extra) < 0:
-        raise InputError("a transposed convolution's padding cannot be negative")
+    extra = extra or [0] * rank
+    if min(*window.before, *window.after, *extra) < 0 or len(extra) != rank:
+        raise InputError(f"its paddings must be zero or more, with one for each of its {rank} axes")
     mirrored = kernel.moved(
         lambda values: (
             np.flip(values, tuple(range(-rank, 0)))

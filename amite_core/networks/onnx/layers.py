@@ -88,7 +88,7 @@ def _conv_transpose(
     weight: Value,
     bias: Value | None = None,
     *,
-    output_padding: Sequence[int] = (0,),
+    output_padding: Sequence[int] = (),
     kernel_shape: Sequence[int] = (),
     pads: Sequence[int] = (),
     strides: Sequence[int] = (),

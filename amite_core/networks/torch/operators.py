@@ -110,7 +110,8 @@ def _convolution(
 ) -> Value:
     window = _window(len(x.shape) - 2, weight.shape[2:], strides, padding, dilations)
     if transposed:
-        return windows.transposed_convolution(x, weight, bias, window, groups, output_padding)
+        extra = np.broadcast_to(output_padding, len(window.kernel)).tolist()
+        return windows.transposed_convolution(x, weight, bias, window, groups, extra)
     return windows.convolution(x, weight, bias, window, groups)
 
 
