@@ -93,6 +93,7 @@ def _product(first: list[Clause], second: list[Clause]) -> list[Clause]:
 
 
 def _size(clauses: list[Clause]) -> int:
+    """An empty clause counts too, or a list of them could grow without limit."""
     return sum(max(len(clause), 1) for clause in clauses)
 
 

@@ -39,7 +39,7 @@ class Tanh(Smooth):
         lower, upper, s = scale * values.lower, scale * values.upper, slope / (scale * scale)
         held = xp.minimum(xp.maximum(s, 1e-300), 1.0)
         turn = xp.log((1 + xp.sqrt(1 - held)) / xp.sqrt(held))
-        far = turn + xp.inf
+        far = turn + xp.inf  # Clipped, it gives the ends in the slopes' shape.
         points = xp.minimum(xp.maximum(xp.stack([-far, far, turn, -turn]), lower), upper)
         heights = xp.tanh(points) - s * points
         # The turning point is off by under 10⁻¹², which costs its square. The rest is rounding.

@@ -16,6 +16,7 @@ import numpy as np
 
 from ...arithmetic.backend import CPU
 from ...arithmetic.intervals import Interval, gamma, inflate, round_up
+from ...arithmetic.threads import once
 from ...checks import Floats
 from ...networks.graph import Affine, Apply, Graph, Node
 from ..enclosures.choice import tightest_enclosure
@@ -131,7 +132,7 @@ class Backward:
         offsets: dict[Node, Interval],
     ) -> Floats:
         """The proof. ``sizes`` adds up the size of every product that went into the weights or goes into the sum."""
-        box, (magnitudes, errors) = self.boxes[owners], self._magnitudes()
+        box, (magnitudes, errors) = self.boxes[owners], self._magnitudes
         tops = np.maximum(slopes * box.lower, slopes * box.upper).sum(axis=1)
         sizes, own_errors = _dot(np.abs(slopes), box.magnitude()), np.zeros(len(slopes))
         for node, weight in weights.items():
@@ -156,6 +157,7 @@ class Backward:
         underflow = 2.0**-1000 * np.sum([each.sum(axis=1) for each in magnitudes.values()], axis=0)[owners]
         return round_up(tops + inflate(rounding * sizes + own_errors + underflow))
 
+    @once
     def _magnitudes(self) -> tuple[dict[Node, Floats], dict[Node, Floats]]:
         """For each box: of each node's values and terms, and of the errors that an affine node itself stands for."""
         magnitudes: dict[Node, Floats] = {self.graph.input: self.boxes.magnitude()}

@@ -94,7 +94,12 @@ class TaylorBounder:
         heaviest = max([1, *(weight.size for weight in weights)])
         self._rows = min(_MOST_COEFFICIENTS // graph.widest, _MOST_MULTIPLICATIONS // heaviest)
         self._walks_back, free = applies_to(forward), free_inputs(lower, upper)
-        self.variables = self._chosen(free) if len(free) else np.zeros(1, dtype=int)
+        if self._leaves_all_to_backward(free):
+            self._rows = min(self._rows, _ROWS_BESIDE_BACKWARD)
+        self.variables, most = free if len(free) else np.zeros(1, dtype=int), max(1, self._rows // 2)
+        if len(free) > most:  # The least influential stay plain intervals.
+            spread = self._spread(*self._box)[0, free]
+            self.variables = np.sort(free[np.argsort(-spread, kind="stable")[:most]])
         self._is_variable = self.backend.array(
             (self.variables[:, None] == np.arange(len(lower))).astype(np.float64)
         )
@@ -108,15 +113,13 @@ class TaylorBounder:
         # Where the last boxes that left a function's domain did so.
         self.undefined: list[str] = []
 
-    def _chosen(self, free: np.ndarray) -> np.ndarray:
-        """The least influential inputs stay plain intervals: nearly all, where backward walks do better."""
+    def _leaves_all_to_backward(self, free: np.ndarray) -> bool:
+        """Whether too many inputs matter for a Taylor model to pay."""
         most = self._rows // 2 if self.forward.is_curved else min(self._rows // 2, _MOST_VARIABLES_FOR_KINKS)
-        if len(free) <= most:
-            return free
+        if not self._walks_back or len(free) <= most:
+            return False
         spread = self._spread(*self._box)[0, free]
-        if self._walks_back and np.count_nonzero(spread > 0.01 * spread.max()) > most:
-            self._rows = min(self._rows, _ROWS_BESIDE_BACKWARD)
-        return np.sort(free[np.argsort(-spread, kind="stable")[: max(1, self._rows // 2)]])
+        return bool(np.count_nonzero(spread > 0.01 * spread.max()) > most)
 
     def _use_order(self, order: int) -> None:
         graph = self.forward.graph

@@ -54,10 +54,8 @@ class Window:
             at = np.arange(count)[:, None] * stride + np.arange(length) * dilation - before
             at = np.expand_dims(at, [each for each in range(2 * rank) if each % rank != axis])
             coordinates.append(at.clip(0, size - 1) // spacing)
-            inside, padded = (
-                inside & (at >= 0) & (at < size) & (at % spacing == 0),
-                padded & (at < size + after),
-            )
+            inside = inside & (at >= 0) & (at < size) & (at % spacing == 0)
+            padded = padded & (at < size + after)
         shape = (*inside.shape[:rank], -1)
         read = tensors.places(a).reshape(*a.shape[:-rank], -1)[
             ..., np.ravel_multi_index(coordinates, a.shape[-rank:])

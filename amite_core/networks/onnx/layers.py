@@ -88,13 +88,13 @@ def _conv_transpose(
     weight: Value,
     bias: Value | None = None,
     *,
-    output_padding: Sequence[int] = (),
+    auto_pad: str = "NOTSET",
+    dilations: Sequence[int] = (),
+    group: int = 1,
     kernel_shape: Sequence[int] = (),
+    output_padding: Sequence[int] = (),
     pads: Sequence[int] = (),
     strides: Sequence[int] = (),
-    dilations: Sequence[int] = (),
-    auto_pad: str = "NOTSET",
-    group: int = 1,
 ) -> Value:
     if auto_pad.startswith("SAME"):
         raise UnsupportedError(f"auto_pad={auto_pad} is not supported; export the model with explicit pads")
